@@ -1,0 +1,1 @@
+"""Optimise, replay, verify and stress-test metro timetables."""

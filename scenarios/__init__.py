@@ -1,0 +1,1 @@
+"""The nouns of a metro line and their files."""

@@ -1,0 +1,1 @@
+"""From a scenario and a timetable to a record of what happened."""

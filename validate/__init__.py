@@ -1,0 +1,1 @@
+"""Judgement: checks, verdicts, stress tests and the design loop."""
