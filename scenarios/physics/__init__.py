@@ -1,0 +1,1 @@
+"""Train physics: how a train runs between stops, and what it draws."""

@@ -1,0 +1,100 @@
+"""The timetable: trips and their calls, for a periodic service or for a day."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from scenarios import limits
+from scenarios.clock import format_clock
+from scenarios.errors import InputError
+from scenarios.line import Direction, Line
+
+
+class Call(NamedTuple):
+    """A stop at a station. Times are seconds since midnight."""
+
+    station: str
+    arrival_s: float
+    departure_s: float
+
+
+@dataclass(frozen=True)
+class Trip:
+    """One run in one direction. With `every_s` it repeats without end."""
+
+    name: str
+    calls: tuple[Call, ...]
+    train: str | None = None
+    every_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.calls) < 2:
+            raise InputError(f"trip '{self.name}' has fewer than two stops", "Add its other stops.")
+        if self.every_s is not None and not 1 <= self.every_s <= limits.LONGEST_S:
+            raise InputError(
+                f"trip '{self.name}' repeats every {self.every_s:g} s",
+                "Give every_s between 1 s and a week, or leave it out for a service day.",
+            )
+        latest = float(-limits.LONGEST_S)
+        for call in self.calls:
+            for time_s in (call.arrival_s, call.departure_s):
+                if not abs(time_s) <= limits.LONGEST_S:
+                    raise InputError(
+                        f"trip '{self.name}' is at {call.station} at {time_s:g} s",
+                        "Keep times within a week of the service day's midnight.",
+                    )
+                if time_s < latest:
+                    raise InputError(
+                        f"trip '{self.name}' goes back in time at {call.station}, from "
+                        f"{format_clock(latest)} to {format_clock(time_s)}",
+                        "List its stops in order, each arrival no later than its departure.",
+                    )
+                latest = time_s
+
+    def platforms(self, line: Line) -> list[int]:
+        """The platform of each call. On a loop the trip goes the way that passes fewer stations."""
+        stations = [line.index(call.station) for call in self.calls]
+        steps = [there - here for here, there in pairwise(stations)]
+        if line.loop:
+            count = len(line.stations)
+            up = sum(step % count for step in steps) <= sum(-step % count for step in steps)
+            onward = [0 < (step if up else -step) % count < count - 1 for step in steps]
+        else:
+            up = steps[0] > 0
+            onward = [step != 0 and (step > 0) == up for step in steps]
+        if not all(onward):
+            raise InputError(
+                f"trip '{self.name}' turns back or calls twice at "
+                f"{self.calls[onward.index(False)].station}",
+                "A trip runs one way: make the way back a trip of its own.",
+            )
+        direction = Direction.UP if up else Direction.DOWN
+        return [line.platform(station, direction) for station in stations]
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Either every trip repeats, and the service is periodic, or none does, and it is a day."""
+
+    trips: tuple[Trip, ...]
+
+    def __post_init__(self) -> None:
+        if not self.trips:
+            raise InputError("the timetable has no trips", "Add a row for each stop of a trip.")
+        limits.refuse_past(limits.TRIPS, len(self.trips), "trips", "Take one line and one day.")
+        calls = sum(len(trip.calls) for trip in self.trips)
+        limits.refuse_past(limits.CALLS, calls, "calls", "Take one line and one day.")
+        name, uses = Counter(trip.name for trip in self.trips).most_common(1)[0]
+        if uses > 1:
+            raise InputError(f"{uses} trips are named '{name}'", "Give each its own name.")
+        for trip in self.trips:
+            if (trip.every_s is not None) != self.periodic:
+                raise InputError(
+                    f"only one of the trips '{self.trips[0].name}' and '{trip.name}' has every_s",
+                    "Give it to every trip for a periodic service, or to none for a day.",
+                )
+
+    @property
+    def periodic(self) -> bool:
+        return self.trips[0].every_s is not None
