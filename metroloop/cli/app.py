@@ -1,0 +1,53 @@
+"""The `metroloop` command."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from metroloop.terminal.console import errors
+from scenarios.errors import MetroloopError
+
+app = typer.Typer(
+    help="Optimise, replay, verify and stress-test metro timetables.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+imports = typer.Typer(help="Bring in a feed, a ridership table or fare-gate records.")
+exports = typer.Typer(help="Write a timetable in another format.")
+
+for group, name, module, function in (
+    (app, "run", "verifying", "run"),
+    (app, "optimize", "planning", "optimize"),
+    (app, "frontier", "planning", "frontier"),
+    (app, "simulate", "verifying", "simulate"),
+    (app, "verify", "verifying", "verify"),
+    (app, "compare", "comparing", "compare"),
+    (app, "stress", "stressing", "stress"),
+    (app, "design", "designing", "design"),
+    (app, "profiles", "profiling", "profiles"),
+    (app, "init", "starting", "init"),
+    (imports, "gtfs", "feeds", "import_gtfs"),
+    (imports, "demand", "ridership", "import_demand"),
+    (imports, "taps", "ridership", "import_taps"),
+    (exports, "gtfs", "feeds", "export_gtfs"),
+):
+    if find_spec(f"metroloop.cli.{module}"):
+        group.command(name)(getattr(import_module(f"metroloop.cli.{module}"), function))
+app.add_typer(imports, name="import", no_args_is_help=True)
+app.add_typer(exports, name="export", no_args_is_help=True)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A pipe on Windows defaults to a code page that lacks most station names.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(prog_name="metroloop")
+    except MetroloopError as error:
+        errors.print(f"Error: {error}", style="red")
+        sys.exit(2)

@@ -1,0 +1,55 @@
+"""The arguments and options that commands share, and the way that every command ends."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Protocol, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from scenarios.scenario import Scenario
+
+OUT = Path("metroloop-out")
+
+ScenarioArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A scenario's folder or TOML file, or an example: changping."
+    ),
+]
+TimetableArgument = Annotated[
+    Path, typer.Argument(metavar="TIMETABLE", help="A timetable, as CSV or a workbook.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in rules.fleet=21."),
+]
+Out = Annotated[Path, typer.Option("--out", help="The folder for results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Fail on a skipped check too.")]
+
+
+class Result(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+R = TypeVar("R", bound=Result)
+
+
+def load(scenario: str, changes: list[str] | None) -> "Scenario":
+    from scenarios.files.scenario import parse_changes, read_scenario
+
+    return read_scenario(scenario, parse_changes(changes or []))
+
+
+def finish(result: R, show: Callable[[R], None], *, as_json: bool, ok: bool = True) -> NoReturn:
+    """Print the result for a person or for a program, and exit with 0 or 1."""
+    from scenarios.staging import to_json
+
+    if as_json:
+        sys.stdout.write(to_json(result.to_dict()) + "\n")
+    else:
+        show(result)
+    raise typer.Exit(0 if ok else 1)
