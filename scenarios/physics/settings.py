@@ -1,11 +1,99 @@
 """The [physics] and [power] tables of scenario.toml."""
 
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from scenarios.errors import InputError
+from scenarios.physics import ttobench
 from scenarios.settings import Settings
+
+# A surveyed line changes gradient every few metres at most.
+TRACK_CHANGES = 50_000
+
+Force = Annotated[float, Field(ge=0, le=100_000, strict=True)]
+Rating = Annotated[float, Field(gt=0, le=1_000_000, strict=True)]
+Rate = Annotated[float, Field(ge=0.01, le=10, strict=True)]
+Speed = Annotated[float, Field(ge=1, le=1_000, strict=True)]
+Percent = Annotated[float, Field(ge=0, le=100, strict=True)]
+Position = Annotated[float, Field(ge=0, le=1e7, strict=True)]
+Slope = Annotated[float, Field(ge=-1_000, le=1_000, strict=True)]
+Changes = Field(min_length=1, max_length=TRACK_CHANGES)
 
 
 class Physics(Settings):
-    """The train's forces and the track's gradients and speed limits."""
+    """The train's forces and the track's gradients and speed limits.
+
+    What is left out is assumed (see `vehicle` and `track`), and every result says so.
+    """
+
+    top_speed_kmh: Speed | None = None
+    rotating_mass_percent: Percent | None = None
+    traction_max_kn: Annotated[Force, Field(gt=0)] | None = None
+    traction_max_kw: Rating | None = None  # at the wheel
+    electric_brake_max_kn: Force | None = None
+    electric_brake_max_kw: Rating | None = None  # at the wheel
+    friction_brake_max_kn: Force | None = None
+    acceleration_max_m_s2: Rate | None = None
+    deceleration_max_m_s2: Rate | None = None
+    resistance_kn: Force | None = None
+    resistance_kn_per_kmh: Force | None = None
+    resistance_kn_per_kmh2: Force | None = None
+    # Above 1, so that 0.85 meant as a share is refused and not read as 0.85%.
+    traction_efficiency_percent: Annotated[Percent, Field(gt=1)] | None = None
+    braking_efficiency_percent: Percent | None = None
+
+    # Rows of [start in metres, value], along the up direction. Uphill is positive.
+    gradients_permil: Annotated[tuple[tuple[Position, Slope], ...], Changes] | None = None
+    speed_limits_kmh: Annotated[tuple[tuple[Position, Speed], ...], Changes] | None = None
+    # Where the stations stand on that scale. Without it the sections' lengths place them.
+    stops_m: Annotated[tuple[Position, ...], Field(min_length=2)] | None = None
+
+    @field_validator("gradients_permil", "speed_limits_kmh", "stops_m")
+    @classmethod
+    def _positions_increase(cls, rows: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+        positions = [row[0] if isinstance(row, tuple) else row for row in rows or ()]
+        for before, after in pairwise(positions):
+            if after <= before:
+                raise ValueError(f"positions must increase, and {after:g} m follows {before:g} m")
+        return rows
 
 
 class Power(Settings):
     """The feeding zones within which braking trains can power others."""
+
+    # Each zone's first and last station, in the up direction. A zone feeds both directions.
+    zones: Annotated[tuple[tuple[str, str], ...], Field(min_length=1)]
+    # The share of braking power that is lost on its way to another train.
+    loss_percent: Percent
+
+
+def resolve(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A raw [physics] table with the TTOBench files that `track` and `train` name read into it.
+
+    Keys that the table states itself win over the files.
+    """
+    stated = {key: value for key, value in table.items() if key not in ("track", "train")}
+    train = _named_file(table, "train", folder)
+    train.pop("mass_t", None)
+    return _named_file(table, "track", folder) | train | stated
+
+
+def resolve_mass(table: dict[str, Any], folder: Path) -> float | None:
+    """The mass in the train file that a raw [physics] table names: the default for train.mass_t."""
+    return _named_file(table, "train", folder).get("mass_t")
+
+
+def _named_file(table: dict[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    if key not in table:
+        return {}
+    if not isinstance(table[key], str):
+        raise InputError(
+            f"{table[key]!r} is not a file's name",
+            f'Name a TTOBench file, as in {key} = "{key}.json".',
+            place=f"physics.{key}",
+        )
+    read = ttobench.read_track if key == "track" else ttobench.read_train
+    return read(folder / table[key])
