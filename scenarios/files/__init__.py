@@ -1,0 +1,1 @@
+"""Scenarios, timetables and demand, to and from files."""

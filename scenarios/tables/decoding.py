@@ -1,0 +1,122 @@
+"""Bytes to text, whatever the encoding."""
+
+import codecs
+import io
+import logging
+import re
+from collections.abc import Iterable
+from typing import IO
+
+from scenarios.errors import InputError
+from scenarios.line import name_key
+
+RESAVE = "Save it again as UTF-8 (in Excel, 'CSV UTF-8')."
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
+_OTHERS = ("gb18030", "cp1251", "cp932", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874")
+_CHUNK = 2**20
+
+
+def decode(
+    data: bytes, *, file: object = "", known: Iterable[str] = (), encoding: str | None = None
+) -> str:
+    """The text of a file. `known` are names that it may hold, which tell code pages apart."""
+    encoding = detect_encoding(io.BytesIO(data), file=file, known=known, encoding=encoding)
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        raise InputError(f"this is not {encoding} text", RESAVE, file=str(file)) from None
+
+
+def detect_encoding(
+    stream: IO[bytes], *, file: object = "", known: Iterable[str] = (), encoding: str | None = None
+) -> str:
+    """The encoding of a stream: by its mark, as given, or by its content. A guess is logged."""
+    head = stream.read(4096)
+    stream.seek(0)
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if encoding:
+        try:
+            " ".encode(encoding)
+        except (LookupError, ValueError):
+            raise InputError(f"'{encoding}' is not an encoding", "Try cp1252 or gbk.") from None
+        return encoding
+    if head.count(0) > len(head) / 16:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if b"\0" in head:
+        raise InputError("this is not text, or it is damaged", RESAVE, file=str(file))
+    if (sample := _outside_utf8(stream)) is None:
+        return "utf-8"
+    return _code_page(sample, {name_key(name) for name in known if not name.isascii()}, str(file))
+
+
+def _outside_utf8(stream: IO[bytes]) -> bytes | None:
+    """The distinct cells beyond ASCII in the first stretch that is not UTF-8, if there is one."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    while True:
+        chunk = stream.read(_CHUNK) + stream.readline(_CHUNK)
+        try:
+            decoder.decode(chunk, final=not chunk)
+        except UnicodeDecodeError as error:
+            cells = dict.fromkeys(re.split(rb'[\r\n\t,;"]', error.object))
+            return b"\n".join(cell for cell in cells if not cell.isascii())
+        if not chunk:
+            return None
+
+
+def _code_page(sample: bytes, names: set[str], file: str) -> str:
+    readings = {page: text for page in (*_LATIN, *_OTHERS) if (text := _read(sample, page))}
+    keys = {page: name_key(text) for page, text in readings.items()}
+    matches = {page: sum(name in key for name in names) for page, key in keys.items()}
+    if any(matches.values()):
+        return max(matches, key=matches.__getitem__)
+    if sum(len(_read(cell, "utf-8")) > 0 for cell in sample.split(b"\n")) > sample.count(b"\n") / 2:
+        raise InputError("this is UTF-8 text with damaged or foreign characters", RESAVE, file=file)
+    page = _likeliest(sample, readings)
+    if example := next((c for c in readings[page].split("\n") if not c.strip().isascii()), ""):
+        logging.getLogger("metroloop").warning(
+            f"{file} is not UTF-8, and was read as {page}, which gives {example.strip()[:40]!r}. "
+            f"Is that wrong? {RESAVE}"
+        )
+    return page
+
+
+def _likeliest(sample: bytes, readings: dict[str, str]) -> str:
+    """A few names are too little for statistics, so the commonest cases go by their shape."""
+    beyond = re.findall(rb"[\x80-\xff]+", sample)
+    if sum(len(run) == 1 for run in beyond) > 0.6 * len(beyond) and "cp932" not in readings:
+        return min((page for page in _LATIN if page in readings), key=lambda p: _odd(readings[p]))
+    if re.search(r"[가-힣]{2}", korean := _read(sample, "euc_kr")) and not _han(korean):
+        return "cp949" if len(set(korean)) > 12 else "gb18030"
+    if _han(_read(sample, "gb2312")):
+        return "gb18030"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=list(readings), threshold=0.5).best()
+    return best.encoding if best and best.encoding in readings else next(iter(readings))
+
+
+def _han(text: str) -> bool:
+    return bool(re.search(r"[\u4e00-\u9fff]", text))
+
+
+def _odd(text: str) -> int:
+    """How often a symbol or a capital stands inside a word, as a wrong code page makes them."""
+    inside = re.findall(r"(?<=[a-z])[^\x00-\x7f]|[^\x00-\x7f](?=[a-z])", text)
+    capitals = sum(letter.isupper() for letter in re.findall(r"(?<=[a-z])[^\x00-\x7f]", text))
+    return capitals + sum(not letter.isalpha() and letter not in "’–\xa0" for letter in inside)
+
+
+def _read(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        return ""

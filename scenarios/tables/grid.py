@@ -1,0 +1,153 @@
+"""A file of cells, CSV or workbook, before anything is known of its layout."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from scenarios import limits
+from scenarios.errors import InputError, suggest
+from scenarios.staging import StrPath
+from scenarios.tables import workbook
+from scenarios.tables.decoding import detect_encoding
+from scenarios.tables.delimited import delimited_rows, find_separator
+from scenarios.tables.numbers import Exact, decimal_mark, is_ambiguous
+from scenarios.tables.writing import FORMULA
+
+_UNSEEN = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Trimmed cells in rows that are not blank. A text file is read anew on each pass."""
+
+    path: Path
+    source: Callable[[], Iterable[tuple[int, list[str]]]]
+    separator: str = ""
+    sheet: str = ""
+    sheets: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[Row]:
+        for number, raw in self.source():
+            cells = [cell.strip() for cell in raw] if self._is_plain(raw) else list(map(_tidy, raw))
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(number, cells)
+
+    def _is_plain(self, cells: list[str]) -> bool:
+        text = "".join(cells)
+        return not self.sheet and text.isprintable() and "'" not in text and "=" not in text
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows, among which the header stands."""
+        return list(islice(self, 40))
+
+    def locate(
+        self, error: InputError, row: Row | None = None, column: int | None = None
+    ) -> InputError:
+        parts = (
+            f"sheet '{self.sheet}'" if len(self.sheets) > 1 else "",
+            f"row {row.number}" if row else "",
+            "" if column is None else f"column {_letters(column)}",
+        )
+        return error.at(self.path, ", ".join(filter(None, parts)))
+
+    def decimal_mark(
+        self, cells: Callable[[], Iterable[tuple[Row, int]]], *, counts: bool = False
+    ) -> str:
+        """The decimal mark of these cells. Where it matters and they leave it open, an error."""
+        doubt = next(((row, at) for row, at in cells() if is_ambiguous(row.cell(at))), None)
+        if doubt is None:
+            return "."
+        texts = (row.cell(column) for row, column in cells())
+        if mark := decimal_mark(texts, separator=self.separator, counts=counts):
+            return mark
+        text = doubt[0].cell(doubt[1])
+        whole = re.sub("[.,]", "", text)
+        error = InputError(
+            f"'{text}' may be {whole} or a thousandth of that",
+            f"Write {whole} without the separator, or {text}0 for the decimal, or save as xlsx.",
+        )
+        raise self.locate(error, *doubt)
+
+
+def open_grid(
+    path: StrPath,
+    *,
+    sheet: str | None = None,
+    known: Iterable[str] = (),
+    encoding: str | None = None,
+    largest: int = limits.TABLE_BYTES,
+    fits: Callable[[Grid], bool] = lambda grid: bool(grid.head),
+) -> Grid:
+    """Open a table. Of a workbook, that is the sheet asked for, or else the first that `fits`."""
+    path = Path(path)
+    try:
+        require_file(path)
+        limits.refuse_past(largest, path.stat().st_size, "bytes", "Take one line and one day.")
+        with path.open("rb") as stream:
+            if stream.read(4) in workbook.SIGNATURES:
+                return _open_sheet(path, sheet, fits)
+            stream.seek(0)
+            encoding = detect_encoding(stream, file=path, known=known, encoding=encoding)
+        if sheet is not None:
+            raise InputError(f"a text file has no sheet '{sheet}'", "Leave the sheet out.")
+        separator = find_separator(path, encoding)
+        return Grid(path, partial(delimited_rows, path, encoding, separator), separator)
+    except OSError as error:
+        remedy = "Close any program that has it open, and check its permissions."
+        raise InputError(f"cannot read this ({error.strerror})", remedy, file=path) from None
+    except InputError as error:
+        raise error.at(path) from None
+
+
+def require_file(path: Path) -> None:
+    if path.is_file():
+        return
+    if path.exists():
+        raise InputError("this is not a file", "Give a CSV file or a workbook.", file=path)
+    beside = [p.name for p in islice(path.parent.glob("*.*"), 1000)]
+    nearest = suggest(path.name, beside)
+    remedy = nearest if nearest.endswith("?") else "Check the path."
+    raise InputError("there is no such file", remedy, file=path)
+
+
+def _open_sheet(path: Path, wanted: str | None, fits: Callable[[Grid], bool]) -> Grid:
+    names = workbook.sheet_names(path)
+    filled = []
+    for name in names if wanted is None else [workbook.choose_sheet(wanted, names)]:
+        grid = Grid(path, workbook.sheet_rows(path, name).__iter__, "", name, tuple(names))
+        if fits(grid):
+            return grid
+        if grid.head and not filled:
+            filled.append(grid)
+    if not filled:
+        raise InputError("the sheet is empty", "Fill in the table, or choose another sheet.")
+    return filled[0]
+
+
+def _tidy(cell: str) -> str:
+    if isinstance(cell, Exact):
+        return cell
+    cell = _UNSEEN.sub("", cell).strip()
+    if cell.startswith("'") and FORMULA.match(cell):
+        return cell[1:]
+    # Exports write ="007" so that a spreadsheet keeps the zeros.
+    return cell[2:-1] if cell.startswith('="') and cell.find('"', 2) == len(cell) - 1 else cell
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

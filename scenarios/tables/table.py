@@ -1,0 +1,146 @@
+"""A grid with a header, whose columns are found by any of their usual names."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import TypeVar
+
+from scenarios.errors import InputError
+from scenarios.line import name_key
+from scenarios.staging import StrPath
+from scenarios.tables.grid import Grid, Row, open_grid
+from scenarios.tables.numbers import parse_number
+
+# Each column's own name, and its other names with spaces between them, the likeliest first.
+Columns = Mapping[str, str]
+T = TypeVar("T")
+
+
+def heading_key(heading: str) -> str:
+    """What "Run (s)", "run_s" and "RUN S" share."""
+    return re.sub(r"[\W_]+", "", name_key(heading))
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header, without comments, repeats of the header or notes at the foot."""
+
+    grid: Grid
+    header: Row
+    columns: dict[str, int]
+
+    def __iter__(self) -> Iterator[Row]:
+        header = self.header.cells
+        width = len(header)
+        several = sum(map(bool, header)) > 1 and len(self.columns) > 1
+        notes: list[Row] = []
+        for row in self.grid:
+            cells = row.cells
+            if row.number <= self.header.number or cells == header:
+                continue
+            if len(cells) == 1 and cells[0].startswith("#"):
+                continue
+            if len(cells) == 1 and several and not self._may_stand_alone():
+                notes = notes or [row]
+                continue
+            if len(cells) > width and self.grid.separator:
+                error = InputError(
+                    f"'{cells[-1][:60]}' stands past the last heading",
+                    f"Put quotes round a cell that holds '{self.grid.separator}', "
+                    "or give the column a heading.",
+                )
+                raise self.grid.locate(error, row, len(cells) - 1)
+            if notes:
+                yield notes.pop()
+            yield row
+
+    def _may_stand_alone(self) -> bool:
+        return self.columns.get("station") == 0 and "trip" not in self.columns
+
+    def text(self, row: Row, column: str) -> str:
+        return row.cell(self.columns.get(column))
+
+    def read(self, row: Row, column: str, parse: Callable[[str], T]) -> T:
+        """A cell's value. An error in it is located."""
+        try:
+            return parse(self.text(row, column))
+        except InputError as error:
+            raise self.locate(error, row, column) from None
+
+    def number(self, row: Row, column: str, decimal: str) -> float | None:
+        """A cell's number, or None if it is blank."""
+        if self.text(row, column) in ("", "-", "–", "—"):
+            return None
+        return self.read(row, column, lambda text: parse_number(text, decimal))
+
+    def decimal_mark(self, rows: Iterable[Row], *columns: str, counts: bool = False) -> str:
+        present = [self.columns[column] for column in columns if column in self.columns]
+        return self.grid.decimal_mark(
+            lambda: ((row, column) for row in rows for column in present), counts=counts
+        )
+
+    def locate(self, error: InputError, row: Row | None = None, column: str = "") -> InputError:
+        if error.place or column not in self.columns:
+            return self.grid.locate(error, row)
+        place = self.grid.locate(error, row).place
+        return error.at(self.grid.path, f"{place}, column '{self.text(self.header, column)}'")
+
+    def refuse_misspelt(self, columns: Columns) -> None:
+        """Other columns are ignored, but one that nearly names an absent column is a slip."""
+        absent = [column for column in columns if column not in self.columns]
+        for index, heading in enumerate(self.header.cells):
+            if index in self.columns.values() or not heading:
+                continue
+            key = heading_key(heading)
+            if nearest := get_close_matches(key, map(heading_key, absent), n=1, cutoff=0.8):
+                meant = next(column for column in absent if heading_key(column) == nearest[0])
+                error = InputError(f"'{heading}' is not a column", f"Did you mean '{meant}'?")
+                raise self.grid.locate(error, self.header, index)
+
+
+def find_table(grid: Grid, columns: Columns, required: Iterable[str]) -> Table | None:
+    """The table under the first row that names every required column."""
+    for row in grid.head:
+        found = _match(row, columns)
+        if all(column in found for column in required):
+            keys = [heading_key(cell) for cell in row.cells]
+            for index in found.values():
+                if keys.count(keys[index]) > 1:
+                    error = InputError(f"two columns are headed '{row.cells[index]}'", "Keep one.")
+                    raise grid.locate(error, row)
+            return Table(grid, row, found)
+    return None
+
+
+def require_table(grid: Grid, columns: Columns, required: tuple[str, ...]) -> Table:
+    if table := find_table(grid, columns, required):
+        return table
+    remedy = f"The header needs {', '.join(required)}."
+    if not grid.head:
+        raise grid.locate(InputError("the table is empty", remedy))
+    header = max(grid.head, key=lambda row: len(_match(row, columns)))
+    missing = next(column for column in required if column not in _match(header, columns))
+    found = ", ".join(header.cells)[:120]
+    raise grid.locate(InputError(f"no column is headed '{missing}' among: {found}", remedy), header)
+
+
+def read_table(
+    path: StrPath, columns: Columns, required: tuple[str, ...], *, known: Iterable[str] = ()
+) -> Table:
+    """One of a scenario's own tables."""
+    grid = open_grid(path, known=known, fits=lambda g: bool(find_table(g, columns, required)))
+    table = require_table(grid, columns, required)
+    table.refuse_misspelt(columns)
+    return table
+
+
+def _match(row: Row, columns: Columns) -> dict[str, int]:
+    keys = [heading_key(cell) for cell in row.cells]
+    found: dict[str, int] = {}
+    for column, others in columns.items():
+        for key in map(heading_key, (column, *others.split())):
+            if key in keys and keys.index(key) not in found.values():
+                found[column] = keys.index(key)
+                break
+    return found

@@ -1,0 +1,102 @@
+"""Times and dates as they are typed, and as spreadsheets save them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, datetime
+from functools import lru_cache
+
+from scenarios.clock import DAY_S
+from scenarios.errors import InputError
+
+EXCEL_EPOCH = date(1899, 12, 30)
+_DATE = re.compile(
+    r"(\d{4}[-/.年]\d\d?[-/.月]\d\d?日?|\d\d?[-/]\d\d?[-/]\d\d(?:\d\d)?|\d\d?\.\d\d?\.\d{4}"
+    r"|\d\d?[- ][a-z]{3,9}[- ]\d\d(?:\d\d)?|[a-z]{3,9} \d\d?, \d{4}|(?:19|20)\d{6})"
+    r"(?:(?:,? +|t|(?=\d{6}$))(.+))?",
+    re.IGNORECASE,
+)
+_TIME = re.compile(
+    r"(?:(?P<days>\d) days?,? )?(?P<before>上午|下午)? ?(?P<h>\d{1,3})"
+    r"(?:(?:[:h]|\.(?=\d\d(?:\.\d\d| ?[ap])))(?P<m>[0-5]\d)"
+    r"(?:[:.](?P<s>[0-5]\d(?:[.,]\d+)?))?|(?=h| ?[ap]))"
+    r" ?(?:(?P<half>[ap])\.? ?(?:m\.?)?|h|uhr)? ?(?:z|utc|[+-]\d\d:?\d\d|\(?\+(?P<next>\d)\)?)?"
+)
+_NAMED_MONTHS = ("%d %b %Y", "%d %b %y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+
+
+def parse_time(text: str) -> float:
+    """Seconds since midnight from 7:30, 25:10:30, 7:30 PM, 7h30 or Excel's 1900-01-01 01:10."""
+    day, time_s = split_moment(text)
+    if day:
+        raise InputError(f"'{text}' has a date", "Write the time alone, like 07:30 or 25:10:30.")
+    return time_s
+
+
+def split_moment(text: str) -> tuple[str, float]:
+    """The date as it is written, or "", and the time of day in seconds."""
+    day, clock = "", text.strip()
+    if match := _DATE.fullmatch(clock):
+        day, clock = match[1], match[2] or "0:00"
+        if len(clock) == 6 and clock.isdecimal():
+            clock = f"{clock[:2]}:{clock[2:4]}:{clock[4:]}"
+    if (time_s := _time_of_day(clock)) is None:
+        raise InputError(
+            f"'{text[:60]}' is not a time" if text else "the time is missing",
+            "Write it like 07:30, 07:30:15 or 25:10.",
+        )
+    if "1899" in day or "1900" in day:
+        # Excel shows a bare time on its day zero, and 25:10 as 01:10 on the first of January.
+        days = max(1, *(int(part) for part in re.findall(r"\b\d\d?\b", day) or "1"))
+        zero = "1899" in day or re.search(r"\b00?\b", day)
+        return "", time_s + (0 if zero else days * DAY_S)
+    return day, time_s
+
+
+def is_time(text: str) -> bool:
+    try:
+        split_moment(text)
+    except InputError:
+        return False
+    return True
+
+
+@lru_cache(maxsize=2**17)
+def _time_of_day(text: str) -> float | None:
+    if not (match := _TIME.fullmatch(unicodedata.normalize("NFKC", text).lower())):
+        return None
+    hours = int(match["h"])
+    if half := match["half"] or match["before"]:
+        if hours > 12:
+            return None
+        hours = hours % 12 + 12 * (half in ("p", "下午"))
+    days = int(match["days"] or match["next"] or 0)
+    seconds = float((match["s"] or "0").replace(",", "."))
+    return days * DAY_S + hours * 3600 + int(match["m"] or 0) * 60 + seconds
+
+
+def parse_dates(texts: Iterable[str]) -> dict[str, date]:
+    """The dates of one file. 03/04/2026 is read the way that keeps them all closest together."""
+    texts = set(texts)
+    readings = []
+    for day_first in (True, False):
+        dates = {text: _date(text, day_first) for text in texts}
+        if valid := {text: day for text, day in dates.items() if day}:
+            readings.append(valid)
+    if whole := [dates for dates in readings if len(dates) == len(texts)]:
+        return min(whole, key=lambda dates: max(dates.values()) - min(dates.values()))
+    if texts:
+        bad = min(texts - set(max(readings, key=len, default={})))
+        raise InputError(f"'{bad[:60]}' is not a date", "Write it like 2026-03-04.")
+    return {}
+
+
+def _date(text: str, day_first: bool) -> date | None:
+    words = " ".join(re.findall(r"[0-9A-Za-z]+", text))
+    numeric = ("%d %m %Y", "%d %m %y") if day_first or "." in text else ("%m %d %Y", "%m %d %y")
+    for form in ("%Y %m %d", "%Y%m%d", *numeric, *_NAMED_MONTHS):
+        try:
+            return datetime.strptime(words, form).date()
+        except ValueError:
+            continue
+    return None
