@@ -1,0 +1,126 @@
+"""The big-M model of Lv et al. (2019), kept as the reference, with its equation numbers.
+
+It takes every headway at once, and states the rules afresh rather than through Service, so that
+the two formulations can disagree. Turnbacks are variables here, where the paper has a constant.
+"""
+
+import math
+
+from optimize.formulations.answer import Answer
+from optimize.model import Model
+from optimize.pairings import Choice, Pairings
+from optimize.problem import EPSILON, Problem
+from optimize.service import FRACTION_S, longest_turnbacks_s, service_at
+from optimize.solvers.choosing import Solver
+from scenarios import limits
+
+_PRODUCTS = 500_000
+
+
+def solve(pairings: Pairings, solver: Solver) -> Answer:
+    problem = pairings.problem
+    if not all(problem.profiles):
+        return Answer(None, math.inf)
+    limits.refuse_past(
+        _PRODUCTS,
+        sum(map(len, problem.profiles)) * len(problem.headways_s),
+        "pairs of a profile and a headway",
+        "Use the compact formulation.",
+    )
+    model = Model()
+    headway_picks = model.one_of([0] * len(problem.headways_s))  # (36)
+    headway = model.variable()
+    model.equal(
+        dict(zip(headway_picks, problem.headways_s, strict=True)) | {headway: -1}, 0
+    )  # (34)
+    model.within({headway: 1}, *problem.headway_limits_s)  # (15)
+    model.within({headway: problem.ridership.peak_load.max()}, high=problem.places)  # (24)
+    profile_picks = [model.one_of([0] * len(options)) for options in problem.profiles]  # (27)
+    _add_energy(model, problem, headway, headway_picks, profile_picks)
+    round_trip = dict.fromkeys(_add_standing(model, problem, headway), 1.0)  # (19)
+    for binaries, options in zip(profile_picks, problem.profiles, strict=True):
+        round_trip |= {b: p.run_s for b, p in zip(binaries, options, strict=True)}  # (28)
+    fleet = _add_fleet(model, problem, headway_picks, round_trip)
+
+    solution = solver.solve(model)
+    if solution.values is None:
+        return Answer(None, solution.bound)
+    choice = Choice(
+        service_at(problem, problem.headways_s[solution.chosen(headway_picks)]),
+        round(solution.values[fleet]),
+        tuple(o[solution.chosen(b)] for o, b in zip(problem.profiles, profile_picks, strict=True)),
+    )
+    return Answer(choice if choice.holds else None, solution.bound)
+
+
+def _add_energy(
+    model: Model,
+    problem: Problem,
+    headway: int,
+    headway_picks: list[int],
+    profile_picks: list[list[int]],
+) -> None:
+    per_kwh, period_s = problem.weights[0], problem.scenario.period.length_s
+    for section, options in enumerate(problem.profiles):
+        growth = problem.ridership.mean_load[section] * problem.passenger_mass
+        # The smallest valid big M, which serves the solver better than the paper's suggestion.
+        most = 1 + growth * problem.headways_s[-1]
+        mass = model.variable()
+        model.equal({mass: 1, headway: -growth}, 1)  # (25)
+        for pick, profile in zip(profile_picks[section], options, strict=True):
+            chosen_mass = _product(model, mass, pick, most)  # (30 to 32)
+            for headway_pick, headway_s in zip(headway_picks, problem.headways_s, strict=True):
+                cost = per_kwh * profile.energy_kwh * period_s / headway_s  # (41, 47)
+                _product(model, chosen_mass, headway_pick, most, cost)  # (38 to 40)
+
+
+def _add_standing(model: Model, problem: Problem, headway: int) -> list[int]:
+    """The dwells and the two turnbacks."""
+    rules, standing = problem.rules, []
+    for door_share, least_s, most_s, margin_s in zip(
+        problem.ridership.door_share, *problem.dwell_limits_s, problem.dwell_margin_s, strict=True
+    ):
+        dwell = model.variable(whole=rules.whole_seconds)
+        model.within({dwell: 1, headway: -door_share}, low=margin_s)  # (14)
+        model.within({dwell: 1, headway: -1}, high=-rules.separation_s)  # (17)
+        model.within({dwell: 1}, low=least_s + margin_s)  # (18)
+        model.within({dwell: 1}, high=most_s)
+        standing.append(dwell)
+    turnback_s = rules.turnback_s or 0.0
+    for margin_s, most_s in zip(
+        problem.margins.turnback_s, longest_turnbacks_s(problem), strict=True
+    ):
+        turnback = model.variable(turnback_s + margin_s)
+        model.within({turnback: 1}, high=most_s)
+        model.within({turnback: 1, headway: -1}, high=turnback_s - (1 - FRACTION_S))
+        if rules.turnback_tracks is not None:
+            model.within({turnback: 1, headway: -rules.turnback_tracks}, high=0)
+        standing.append(turnback)
+    return standing
+
+
+def _add_fleet(
+    model: Model, problem: Problem, headway_picks: list[int], round_trip: dict[int, float]
+) -> int:
+    # No dwell is longer than a headway, and no turnback a headway over its least.
+    longest_s = problem.running_s[1] + 2 * (problem.rules.turnback_s or 0.0) + EPSILON
+    enough = longest_s // problem.headways_s[0] + len(problem.scenario.line.platforms) + 2
+    most = min(enough, problem.rules.fleet or enough)
+    fleet = model.variable(1, most, cost=problem.weights[1], whole=True)  # (22, 47)
+    if problem.fleet is not None:
+        model.equal({fleet: 1}, problem.fleet)
+    cycle = {
+        _product(model, fleet, pick, most): -headway_s  # (43 to 45)
+        for pick, headway_s in zip(headway_picks, problem.headways_s, strict=True)
+    }
+    model.equal(round_trip | cycle, 0)  # (46)
+    return fleet
+
+
+def _product(model: Model, amount: int, binary: int, most: float, cost: float = 0) -> int:
+    """A variable that equals `amount` where `binary` is set, and 0 elsewhere."""
+    product = model.variable(cost=cost)
+    model.within({product: 1, amount: -1, binary: -most}, low=-most)
+    model.within({product: 1, amount: -1, binary: most}, high=most)
+    model.within({product: 1, binary: -most}, high=0)
+    return product

@@ -1,0 +1,64 @@
+"""The result of optimising: a plan, or why there is none."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
+
+from optimize.plan import Plan
+from optimize.problem import Problem
+from optimize.service import service_at
+from scenarios.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The plan's headway with every section at its fastest, and only the trains that this needs."""
+
+    fleet: int
+    energy_kwh: float
+    cost: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    status: Literal["optimal", "infeasible", "time_limit"]
+    solver: str
+    licence: str
+    formulation: str
+    gap: float | None  # the share of the plan's value that a better plan might still save
+    plan: Plan | None
+    notes: tuple[str, ...]
+    _problem: Problem = field(repr=False, compare=False)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._problem.scenario
+
+    @property
+    def objective(self) -> str:
+        return self._problem.objective
+
+    @property
+    def baseline(self) -> Baseline | None:
+        if self.plan is None:
+            return None
+        bare = Problem(self.scenario, headway_s=self.plan.headway_s)
+        service = service_at(bare, self.plan.headway_s)
+        fleet = service.trains_for(bare.running_s[0])
+        energy_kwh = service.energy_kwh([options[0].energy_kwh for options in bare.profiles])
+        return Baseline(fleet, energy_kwh, bare.cost(energy_kwh, fleet))
+
+    def to_dict(self) -> dict[str, Any]:
+        plan = self.plan.to_dict() if self.plan else dict.fromkeys(f.name for f in fields(Plan))
+        baseline = self.baseline
+        return {
+            "format": 1,
+            "status": self.status,
+            "objective": self.objective,
+            "solver": self.solver,
+            "licence": self.licence,
+            "formulation": self.formulation,
+            "gap": self.gap,
+            **plan,
+            "baseline": baseline and asdict(baseline),
+            "notes": list(self.notes),
+        }

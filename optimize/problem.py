@@ -1,0 +1,160 @@
+"""The question put to the optimiser, and what follows from it whatever the headway."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optimize.margins import NO_MARGINS, Margins
+from optimize.needs import require_plannable
+from optimize.ridership import Floats, Ridership, ridership
+from scenarios import limits
+from scenarios.errors import InputError, suggest
+from scenarios.line import Profile, Section
+from scenarios.scenario import Scenario
+from scenarios.settings import Rules
+
+OBJECTIVES = ("energy", "cost")
+# Rounding in a sum of times. A case exactly on a limit must not fall outside it.
+EPSILON = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A scenario and what is asked of it. `headway_s` and `fleet` pin those, within the rules."""
+
+    scenario: Scenario
+    objective: str = "energy"
+    any_headway: bool = False
+    margins: Margins = NO_MARGINS
+    headway_s: float | None = None
+    fleet: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.objective not in OBJECTIVES:
+            raise InputError(
+                f"'{self.objective}' is not an objective", suggest(self.objective, OBJECTIVES)
+            )
+        if self.headway_s is not None and not 1 <= self.headway_s <= limits.LONGEST_S:
+            raise InputError(f"the headway is {self.headway_s:g} s", "Give 1 s to a week.")
+        if self.fleet is not None and not (self.fleet >= 1 and self.fleet % 1 == 0):
+            raise InputError(f"the fleet is {self.fleet}", "Give a whole number, 1 or more.")
+        line = self.scenario.line
+        for kind, given, known in (
+            ("platform", self.margins.dwell_s, line.platforms),
+            ("section", self.margins.run_s, range(len(line.sections))),
+        ):
+            if unknown := [place for place in given if place not in known]:
+                raise InputError(
+                    f"a margin is for {kind} {unknown[0]!r}", f"Number them 0 to {known[-1]}."
+                )
+        require_plannable(
+            self.scenario, costs=self.objective == "cost", headway_limits=self._listed is None
+        )
+
+    @property
+    def rules(self) -> Rules:
+        return self.scenario.rules
+
+    @property
+    def _listed(self) -> tuple[float, ...] | None:
+        if self.headway_s is not None:
+            return (self.headway_s,)
+        return None if self.any_headway else self.rules.headways_s
+
+    @cached_property
+    def headways_s(self) -> tuple[float, ...]:
+        """The candidates, shortest first. A list may hold some that the limits rule out."""
+        if self._listed is not None:
+            listed = sorted(set(map(float, self._listed)))
+            limits.refuse_past(limits.HEADWAYS, len(listed), "headways", "List fewer.")
+            return tuple(listed)
+        shortest, longest = self.headway_limits_s
+        whole = range(math.ceil(shortest), math.floor(longest) + 1)
+        limits.refuse_past(limits.HEADWAYS, len(whole), "headways", "Lower rules.headway_max_s.")
+        return tuple(map(float, whole)) or (shortest,)
+
+    @property
+    def headway_limits_s(self) -> tuple[float, float]:
+        return max(self.rules.headway_min_s or 0.0, 1.0), self.rules.headway_max_s or math.inf
+
+    @cached_property
+    def ridership(self) -> Ridership:
+        return ridership(self.scenario)
+
+    @cached_property
+    def legal_profiles(self) -> tuple[tuple[Profile, ...], ...]:
+        """Each section's profiles within the speed limits, fastest first."""
+        return tuple(_within_speed_limits(s, self.rules) for s in self.scenario.line.sections)
+
+    @cached_property
+    def profiles(self) -> tuple[tuple[Profile, ...], ...]:
+        """Those of the legal profiles that keep the margin of running time."""
+        return tuple(
+            tuple(
+                profile
+                for profile in legal
+                if profile.run_s - legal[0].run_s >= self.margins.run_s.get(section, 0) - EPSILON
+            )
+            for section, legal in enumerate(self.legal_profiles)
+        )
+
+    @cached_property
+    def running_s(self) -> tuple[float, float]:
+        """The least and the most running time of a round trip."""
+        fastest, slowest = (math.fsum(p[end].run_s for p in self.profiles) for end in (0, -1))
+        return fastest, slowest
+
+    @cached_property
+    def dwell_limits_s(self) -> tuple[Floats, Floats]:
+        stated = [self.scenario.dwell_limits(p) for p in self.scenario.line.platforms]
+        return (
+            np.array([least or 0.0 for least, _ in stated]),
+            np.array([math.inf if most is None else most for _, most in stated]),
+        )
+
+    @cached_property
+    def dwell_margin_s(self) -> Floats:
+        return np.array([self.margins.dwell_s.get(p, 0.0) for p in self.scenario.line.platforms])
+
+    @property
+    def places(self) -> float:
+        """The most passengers that a train may be planned to carry."""
+        return (self.scenario.train.capacity or math.inf) * (1 - self.margins.capacity)
+
+    @property
+    def passenger_mass(self) -> float:
+        """A passenger's mass as a share of the train's, or 0 if either is unknown."""
+        train = self.scenario.train
+        return (train.passenger_kg or 0.0) / (1000 * (train.mass_t or math.inf))
+
+    @property
+    def prices(self) -> tuple[float, float] | None:
+        """The price of a kWh, and of a train with its driver for the period (equation 47)."""
+        if (costs := self.scenario.costs) is None:
+            return None
+        hours = self.scenario.period.length_s / 3600
+        return costs.energy_per_kwh, (costs.train_per_hour + costs.driver_per_hour) * hours
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        """What a kWh and a train add to the objective."""
+        return self.prices if self.prices and self.objective == "cost" else (1.0, 0.0)
+
+    def cost(self, energy_kwh: float, fleet: int) -> float | None:
+        return None if self.prices is None else self.prices[0] * energy_kwh + self.prices[1] * fleet
+
+    def value(self, energy_kwh: float, fleet: int) -> float:
+        return self.weights[0] * energy_kwh + self.weights[1] * fleet
+
+
+def _within_speed_limits(section: Section, rules: Rules) -> tuple[Profile, ...]:
+    if section.length_m is None:
+        return section.profiles
+    slowest, fastest = rules.speed_min_kmh or 0.0, rules.speed_max_kmh or math.inf
+    return tuple(
+        profile
+        for profile in section.profiles
+        if slowest - EPSILON <= 3.6 * section.length_m / profile.run_s <= fastest + EPSILON
+    )

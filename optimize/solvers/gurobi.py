@@ -1,0 +1,84 @@
+"""Gurobi, where it is installed and its licence allows."""
+
+import math
+from functools import cache
+from typing import Any
+
+from optimize.model import Model, Solution
+from scenarios.errors import MetroloopError
+
+_SIZE_LIMIT = 2_000
+
+
+class Unavailable(MetroloopError):
+    """Gurobi cannot take this model. The message says why."""
+
+
+def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
+    environment = start()
+    import gurobipy
+
+    try:
+        with gurobipy.Model(env=environment) as gurobi:
+            gurobi.Params.TimeLimit = time_limit_s
+            gurobi.Params.Presolve = -1 if presolve else 0
+            variables = _translate(model, gurobi)
+            gurobi.optimize()
+            if gurobi.Status in (gurobipy.GRB.INFEASIBLE, gurobipy.GRB.INF_OR_UNBD):
+                return Solution(None, math.inf)
+            if not gurobi.SolCount:
+                return Solution(None, -math.inf)
+            return Solution(gurobi.getAttr("X", variables), gurobi.ObjBound)
+    except gurobipy.GurobiError as error:
+        if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
+            raise Unavailable(
+                f"its licence stops at {_SIZE_LIMIT:,} variables or constraints, and the model is "
+                "larger"
+            ) from error
+        raise Unavailable(str(error).rstrip(". ")) from error
+
+
+@cache
+def licence() -> str:
+    """Gurobi names its licence only in a banner, so find out by trying a model past the limit."""
+    probe = Model()
+    for _ in range(_SIZE_LIMIT + 1):
+        probe.variable()
+    try:
+        solve(probe, time_limit_s=0, presolve=False)
+    except Unavailable:
+        return "size-limited, for non-production use only"
+    return "your own Gurobi licence"
+
+
+@cache
+def start() -> Any:
+    try:
+        import gurobipy
+    except ImportError as error:
+        raise Unavailable("gurobipy is not installed") from error
+    try:
+        # Only an environment that is silenced before it starts keeps the banner off stdout.
+        environment = gurobipy.Env(empty=True)
+        environment.setParam("OutputFlag", 0)
+        environment.start()
+    except gurobipy.GurobiError as error:
+        raise Unavailable(f"it has no usable licence ({str(error).rstrip('. ')})") from error
+    for name, value in {"MIPGap": 0, "MIPGapAbs": 0, "IntFeasTol": 1e-8}.items():
+        environment.setParam(name, value)
+    return environment
+
+
+def _translate(model: Model, gurobi: Any) -> list[Any]:
+    import gurobipy
+
+    variables = [
+        gurobi.addVar(low, high, cost, "I" if whole else "C")
+        for low, high, cost, whole in model.variables
+    ]
+    for terms, low, high in model.constraints:
+        total = gurobipy.LinExpr(list(terms.values()), [variables[v] for v in terms])
+        for sense, limit in [("=", low)] if low == high else [(">", low), ("<", high)]:
+            if math.isfinite(limit):
+                gurobi.addLConstr(total, sense, limit)
+    return variables

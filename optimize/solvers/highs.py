@@ -1,0 +1,45 @@
+"""HiGHS, which needs no licence."""
+
+import math
+
+import highspy
+import numpy as np
+
+from optimize.model import Model, Solution
+
+LICENCE = "MIT, open source"
+
+
+def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
+    highs = highspy.Highs()
+    for option, value in {
+        "output_flag": False,
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": 0.0,
+        "mip_feasibility_tolerance": 1e-8,
+        "time_limit": time_limit_s,
+        "presolve": "choose" if presolve else "off",
+    }.items():
+        highs.setOptionValue(option, value)
+    highs.passModel(_translate(model))
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return Solution(None, math.inf)
+    info = highs.getInfo()
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return Solution(None, -math.inf)
+    return Solution(highs.getSolution().col_value, info.mip_dual_bound)
+
+
+def _translate(model: Model) -> highspy.HighsLp:
+    lp = highspy.HighsLp()
+    lp.num_col_, lp.num_row_ = len(model.variables), len(model.constraints)
+    lp.col_lower_, lp.col_upper_, lp.col_cost_, whole = zip(*model.variables, strict=True)
+    kinds = highspy.HighsVarType
+    lp.integrality_ = [kinds.kInteger if w else kinds.kContinuous for w in whole]
+    rows, lp.row_lower_, lp.row_upper_ = zip(*model.constraints, strict=True)
+    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    lp.a_matrix_.start_ = np.cumsum([0, *map(len, rows)])
+    lp.a_matrix_.index_ = [variable for row in rows for variable in row]
+    lp.a_matrix_.value_ = [value for row in rows for value in row.values()]
+    return lp
