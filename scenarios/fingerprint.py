@@ -26,7 +26,7 @@ def _plain(value: object) -> object:
         case np.ndarray():
             return hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()
         case BaseModel():
-            return _plain(value.model_dump(exclude_defaults=True))
+            return _plain(value.model_dump(mode="json", exclude_defaults=True))
     if dataclasses.is_dataclass(value):
         return _plain({f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
     raise TypeError(f"cannot fingerprint a {type(value).__name__}")

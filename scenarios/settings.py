@@ -1,5 +1,6 @@
 """The tables of scenario.toml. A key that is None is unknown, and never given a silent default."""
 
+import datetime
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -23,6 +24,7 @@ class Period(Settings):
 
     start: str = "00:00"
     length_s: Interval = 3600
+    date: datetime.date | None = None  # only a GTFS export needs it
 
     @field_validator("start")
     @classmethod

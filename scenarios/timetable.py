@@ -1,7 +1,8 @@
 """The timetable: trips and their calls, for a periodic service or for a day."""
 
+import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -52,6 +53,20 @@ class Trip:
                     )
                 latest = time_s
 
+    def shifted(self, by_s: float) -> "Trip":
+        calls = (Call(c.station, c.arrival_s + by_s, c.departure_s + by_s) for c in self.calls)
+        return replace(self, calls=tuple(calls))
+
+    def repeats(self, start_s: float, end_s: float) -> range:
+        """Which repeats leave their first stop from `start_s` to before `end_s`. This one is 0."""
+        if self.every_s is None:
+            return range(1)
+        first, last = (
+            math.ceil((time_s - self.calls[0].departure_s) / self.every_s - 1e-9)
+            for time_s in (start_s, end_s)
+        )
+        return range(first, last)
+
     def platforms(self, line: Line) -> list[int]:
         """The platform of each call. On a loop the trip goes the way that passes fewer stations."""
         stations = [line.index(call.station) for call in self.calls]
@@ -98,3 +113,20 @@ class Timetable:
     @property
     def periodic(self) -> bool:
         return self.trips[0].every_s is not None
+
+    def as_day(self, start_s: float, end_s: float) -> "Timetable":
+        """A periodic timetable written out as the trips that leave between two times."""
+        if not self.periodic:
+            return self
+        count = sum(len(trip.repeats(start_s, end_s)) for trip in self.trips)
+        limits.refuse_past(limits.TRIPS, count, "trips", "Write out a shorter span.")
+        trips = [
+            replace(
+                trip.shifted(repeat * (trip.every_s or 0)),
+                name=f"{trip.name}-{number}",
+                every_s=None,
+            )
+            for trip in self.trips
+            for number, repeat in enumerate(trip.repeats(start_s, end_s), start=1)
+        ]
+        return Timetable(tuple(sorted(trips, key=lambda trip: trip.calls[0].departure_s)))

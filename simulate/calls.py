@@ -1,0 +1,182 @@
+"""A timetable written out as flat arrays, with one entry for each call of each trip."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios import limits
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.timetable import Timetable, Trip
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+NONE = -1  # in place of an index
+
+
+@dataclass(frozen=True)
+class Calls:
+    """Calls stand trip by trip, so the call after `k` on the same trip is `k + 1`."""
+
+    trips: tuple[Trip, ...]  # a periodic trip stands here once for each of its repeats
+    trip: Ints
+    repeat: Ints
+    platform: Ints
+    station: Ints
+    arrival_s: Floats
+    departure_s: Floats
+    stated: Flags  # whether the dwell is a real one, and not a blank written as arrival = departure
+    measured: Flags  # false while a periodic service warms up and runs out
+    rounding_s: float  # how far a difference of two times may be from the real one
+    scale: float  # from a sum over the measured calls to the figure for the period
+
+    def __len__(self) -> int:
+        return len(self.trip)
+
+    @property
+    def periodic(self) -> bool:
+        return self.trips[0].every_s is not None
+
+    @cached_property
+    def first(self) -> Flags:
+        return np.diff(self.trip, prepend=NONE) != 0
+
+    @cached_property
+    def last(self) -> Flags:
+        return np.diff(self.trip, append=NONE) != 0
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Each trip's first call."""
+        return np.flatnonzero(self.first)
+
+    @cached_property
+    def ends(self) -> Ints:
+        """Each trip's last call."""
+        return np.flatnonzero(self.last)
+
+    def trip_name(self, call: int) -> str:
+        return self.trips[self.trip[call]].name
+
+    def by_platform(self, chosen: Flags, *times: Floats) -> list[Ints]:
+        """Each platform's chosen calls, sorted by the times and then by their trips' starts."""
+        return self.grouped(self.platform, chosen, *times)
+
+    def grouped(self, labels: Ints, chosen: Flags, *times: Floats) -> list[Ints]:
+        started_s = self.departure_s[self.starts][self.trip]
+        order = np.lexsort((started_s, *times[::-1], labels))
+        order = order[chosen[order]]
+        groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        return [group for group in groups if len(group)]
+
+
+def write_out(
+    scenario: Scenario, timetable: Timetable, duration_s: float | None = None, laps: int = 0
+) -> Calls:
+    """A day's calls, or enough of a periodic service to measure `duration_s` in steady state.
+
+    The warm-up is enough for loads to settle. Delays that pass through turnbacks need more `laps`.
+    """
+    trips = timetable.trips
+    platforms = [np.array(trip.platforms(scenario.line)) for trip in trips]
+    written = [np.array([call[1:] for call in trip.calls], dtype=float) for trip in trips]
+    rounding_s = _rounding_s(written)
+    times, stated = _as_worked(scenario, platforms, written, rounding_s)
+
+    start_s, window_s, span = scenario.period.start_s, scenario.period.length_s, (0.0, 0.0)
+    if timetable.periodic:
+        window_s, span = _horizon(scenario, timetable, platforms, duration_s or window_s, laps)
+    repeats = [trip.repeats(*span) for trip in trips]
+    count = sum(len(r) * len(p) for r, p in zip(repeats, platforms, strict=True))
+    limits.refuse_past(
+        limits.CALLS,
+        count,
+        "calls to reach a steady state",
+        "Shorten the period, or give the trips values of every_s with a small common multiple.",
+    )
+    source = np.repeat(np.arange(len(trips)), [len(r) for r in repeats])
+    trip = np.repeat(np.arange(len(source)), [len(platforms[i]) for i in source])
+    repeat = np.concatenate([np.array(r) for r in repeats])[trip]
+    every_s = np.array([trips[i].every_s or 0.0 for i in source])[trip]
+    arrival_s, departure_s = np.concatenate([times[i] for i in source]).T + repeat * every_s
+    platform = np.concatenate([platforms[i] for i in source])
+    # The shift keeps a departure on the window's very edge from being counted twice or never.
+    into_s = departure_s - start_s + 1e-7
+    return Calls(
+        trips=tuple(trips[i] for i in source),
+        trip=trip,
+        repeat=repeat,
+        platform=platform,
+        station=np.array([scenario.line.station_of(p) for p in scenario.line.platforms])[platform],
+        arrival_s=arrival_s,
+        departure_s=departure_s,
+        stated=np.concatenate([stated[i] for i in source]),
+        measured=(into_s >= 0) & (into_s < window_s) | (not timetable.periodic),
+        rounding_s=rounding_s,
+        scale=scenario.period.length_s / window_s,
+    )
+
+
+def _rounding_s(written: list[Floats]) -> float:
+    """Whole minutes alone may be exact. With many dwells of zero as well, they were rounded."""
+    times = np.concatenate(written)
+    rounded = np.all(times % 60 == 0) and np.mean(times[:, 0] == times[:, 1]) >= 0.25
+    between = np.concatenate([trip[1:-1] for trip in written])
+    return 60.0 if rounded and np.any(between[:, 0] == between[:, 1]) else 0.0
+
+
+def _as_worked(
+    scenario: Scenario, platforms: list[Ints], written: list[Floats], rounding_s: float
+) -> tuple[list[Floats], list[Flags]]:
+    """Each trip's times without its layovers, and which of its dwells are really stated.
+
+    One dwell of zero among real ones is a fault to report. Many of them are a way of writing.
+    """
+    zeros = [times[:, 0] == times[:, 1] for times in written]
+    blank_ends = [
+        end for end in (0, -1) if sum(zero[end] for zero in zeros) >= min(2, len(written))
+    ]
+    worked, stated = [], []
+    for route, times, zero in zip(platforms, written, zeros, strict=True):
+        times, blank = times.copy(), zero & bool(rounding_s or zero.mean() > 0.5)
+        blank[blank_ends] = zero[blank_ends]
+        if scenario.rules.layover_as_dwell:
+            times[0, 0], blank[0] = times[0, 1], True
+        # The stop that closes a circle is also the first stop of the train's next trip.
+        if scenario.rules.layover_as_dwell or route[0] == route[-1]:
+            times[-1, 1], blank[-1] = times[-1, 0], True
+        worked.append(times)
+        stated.append(~blank)
+    return worked, stated
+
+
+def _horizon(
+    scenario: Scenario, timetable: Timetable, platforms: list[Ints], duration_s: float, laps: int
+) -> tuple[float, tuple[float, float]]:
+    """The measured window's length, and the span in which trips must start to fill it."""
+    pattern_us = math.lcm(*(round((trip.every_s or 0) * 1e6) for trip in timetable.trips))
+    if pattern_us > limits.LONGEST_S * 1e6:
+        intervals = ", ".join(sorted({f"{trip.every_s:g}" for trip in timetable.trips})[:8])
+        raise InputError(
+            f"trips every {intervals} s take more than a week to fall into the same pattern again",
+            "Give them values of every_s with a smaller common multiple.",
+        )
+    longest_every_s = max(trip.every_s or 0 for trip in timetable.trips)
+    pattern_s = round(pattern_us / 1e6 / longest_every_s) * longest_every_s
+    window_s = math.ceil(duration_s / pattern_s - 1e-9) * pattern_s
+    trip_s = max(trip.calls[-1].departure_s - trip.calls[0].arrival_s for trip in timetable.trips)
+    # Where trips differ within a direction, or run on round a loop, a load has a longer history.
+    directions = {scenario.line.direction_of(route[0]) for route in platforms}
+    more_s = trip_s * (scenario.line.loop or len(directions) < len(platforms))
+    layover_s = (scenario.rules.turnback_s or 0) + pattern_s
+    first_dwell_s = max(t.calls[0].departure_s - t.calls[0].arrival_s for t in timetable.trips)
+    start_s = scenario.period.start_s
+    return window_s, (
+        start_s - (1 + 2 * laps) * (trip_s + layover_s) - more_s - pattern_s,
+        start_s + window_s + more_s + layover_s + first_dwell_s,
+    )

@@ -1,0 +1,102 @@
+"""The rate at which passengers reach each platform, through time."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios import limits
+from simulate.calls import Flags, Floats
+from simulate.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Flow:
+    edges_s: Floats  # from -inf to inf
+    rates: Floats  # passengers a second, by slice, origin and destination
+    wanted: Flags  # by platform and destination: whether that journey starts at this platform
+    opens_s: Floats  # when passengers start to reach each platform
+
+    def changed(self, start_s: float, end_s: float, factor: Floats | float) -> "Flow":
+        """This flow with its rates times a factor, or a factor for each origin, for a while."""
+        edges_s = np.union1d(self.edges_s, [start_s, end_s])
+        rates = self.rates[np.searchsorted(self.edges_s, edges_s[:-1], side="right") - 1]
+        rates[(edges_s[:-1] >= start_s) & (edges_s[1:] <= end_s)] *= np.reshape(factor, (-1, 1))
+        return replace(self, edges_s=edges_s, rates=rates)
+
+    def passengers(self, start_s: Floats | float, end_s: Floats | float) -> Floats:
+        """The matrix of those who arrive between two times, which may be matrices too."""
+        total = np.zeros(self.rates.shape[1:])
+        for rates, low_s, high_s in zip(self.rates, self.edges_s, self.edges_s[1:], strict=False):
+            if rates.any():
+                total += rates * (np.clip(end_s, low_s, high_s) - np.clip(start_s, low_s, high_s))
+        return total
+
+
+def make_flow(schedule: Schedule) -> Flow:
+    edges_s, rates = _rates(schedule)
+    return Flow(edges_s, rates, _wanted(schedule), _opens_s(schedule))
+
+
+def last_chances_s(schedule: Schedule) -> Floats:
+    """By platform and destination, the last planned departure that goes there, or -inf."""
+    line, calls = schedule.scenario.line, schedule.calls
+    latest_s = np.full(len(schedule.serves), -np.inf)
+    np.maximum.at(latest_s, schedule.pattern, calls.departure_s)
+    platform = np.zeros(len(schedule.serves), dtype=int)
+    platform[schedule.pattern] = calls.platform
+    chances_s = np.full((len(line.platforms), len(line.stations)), -np.inf)
+    np.maximum.at(chances_s, platform, np.where(schedule.serves, latest_s[:, None], -np.inf))
+    return chances_s
+
+
+def _rates(schedule: Schedule) -> tuple[Floats, Floats]:
+    scenario, calls, period = schedule.scenario, schedule.calls, schedule.scenario.period
+    nobody = np.zeros((1, len(scenario.line.stations), len(scenario.line.stations)))
+    always_s = np.array([-np.inf, np.inf])
+    if (demand := scenario.demand) is None:
+        return always_s, nobody
+    if calls.periodic or demand.edges_s is None:
+        demand = demand.between(period.start_s, period.end_s)
+    edges_s = np.array(demand.edges_s)
+    rates = demand.passengers / np.diff(edges_s)[:, None, None]
+    if calls.periodic and len(rates) == 1:
+        return always_s, rates
+    if calls.periodic:
+        first = math.floor((calls.arrival_s.min() - period.start_s) / period.length_s)
+        last = math.ceil((calls.departure_s.max() - period.start_s) / period.length_s)
+        limits.refuse_past(
+            limits.DEMAND_CELLS,
+            rates.size * (last + 1 - first),
+            "cells of demand over the replay",
+            "Use longer time slices.",
+        )
+        shifts_s = np.arange(first, last + 1) * period.length_s
+        edges_s = np.append(edges_s[:-1] + shifts_s[:, None], edges_s[-1] + shifts_s[-1])
+        rates = np.tile(rates, (len(shifts_s), 1, 1))
+    return np.concatenate(([-np.inf], edges_s, [np.inf])), np.concatenate((nobody, rates, nobody))
+
+
+def _wanted(schedule: Schedule) -> Flags:
+    """On a loop, passengers go the way with fewer stops, unless no train takes them that way."""
+    count = len(schedule.scenario.line.stations)
+    ahead = np.arange(count) - np.arange(count)[:, None]
+    up = ahead > 0
+    if schedule.scenario.line.loop:
+        served = np.isfinite(last_chances_s(schedule))
+        by_up, by_down = served[:count], served[count:][::-1]
+        up = np.where(by_up == by_down, ahead % count <= count / 2, by_up)
+    return np.concatenate((up & (ahead != 0), (~up & (ahead != 0))[::-1]))
+
+
+def _opens_s(schedule: Schedule) -> Floats:
+    """A periodic service has no first train, so no crowd may build up while it warms up."""
+    calls = schedule.calls
+    opens_s = np.full(len(schedule.scenario.line.platforms), -np.inf)
+    if calls.periodic:
+        new = np.array(
+            [a is not b for a, b in zip(calls.trips, (None, *calls.trips), strict=False)]
+        )
+        earliest = new[calls.trip]
+        np.maximum.at(opens_s, calls.platform[earliest], calls.departure_s[earliest])
+    return opens_s

@@ -1,0 +1,215 @@
+"""Which train works which trip, and how many trains that takes."""
+
+import math
+from collections import defaultdict, deque
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.timetable import Timetable
+from simulate.calls import Calls, Floats, write_out
+
+STABLING_S = 1800  # on a service day, a train that waits longer than this leaves the line
+
+
+class Link(NamedTuple):
+    """One train's way from a trip's last call to its next trip's first."""
+
+    end: int
+    start: int
+    planned_s: float
+    needs_s: float
+
+
+@dataclass(frozen=True)
+class Roster:
+    trains: dict[str, list[int]]  # each train's trips, in order
+    links: list[Link]
+    fleet: int | None  # what the timetable needs; None if trains never get back
+    # With too small a fleet, trains take departures that they cannot make, and leave late.
+    squeezed: list[Link]
+
+
+def draw_up(scenario: Scenario, calls: Calls) -> Roster:
+    """Follow the train column. Elsewhere, an arriving train takes the first departure it can."""
+    empty_s = _empty_runs_s(scenario, calls)
+    named = _named_trains(calls)
+    links = [
+        _named_link(scenario, calls, empty_s, calls.ends[before], calls.starts[after])
+        for trips in named.values()
+        for before, after in pairwise(trips)
+    ]
+    pools = _pools(scenario, calls)
+    fleet = _named_fleet(calls, empty_s, named) + sum(pool.trains for pool in pools)
+    balanced = all(pool.balanced for pool in pools)
+    if balanced and scenario.rules.fleet is not None:
+        _squeeze(pools, fleet - scenario.rules.fleet)
+    inferred = [link for pool in pools for link in pool.links]
+    return Roster(
+        trains=named | _unnamed_trains(calls, inferred, set(named)),
+        links=links + inferred,
+        fleet=fleet if balanced else None,
+        squeezed=[k for k in inferred if k.planned_s < k.needs_s - _slack_s(scenario)],
+    )
+
+
+def with_trains(scenario: Scenario, timetable: Timetable) -> Timetable:
+    """A service day with every trip's train named, using as many trains as it needs."""
+    unlimited = replace(scenario, rules=scenario.rules.model_copy(update={"fleet": None}))
+    roster = draw_up(unlimited, write_out(unlimited, timetable))
+    train_of = {trip: name for name, trips in roster.trains.items() for trip in trips}
+    return Timetable(tuple(replace(t, train=train_of[i]) for i, t in enumerate(timetable.trips)))
+
+
+def _slack_s(scenario: Scenario) -> float:
+    return scenario.rules.tolerance_s + 1e-9
+
+
+def _named_trains(calls: Calls) -> dict[str, list[int]]:
+    trains = defaultdict(list)
+    for index in np.argsort(calls.departure_s[calls.starts], kind="stable").tolist():
+        trip = calls.trips[index]
+        if trip.train is None:
+            continue
+        lasts_s = trip.calls[-1].arrival_s - trip.calls[0].departure_s
+        if trip.every_s is not None and lasts_s > trip.every_s:
+            raise InputError(
+                f"train '{trip.train}' cannot work trip '{trip.name}' every {trip.every_s:g} s, "
+                f"as the trip lasts {lasts_s:g} s",
+                "Leave the train column out, or make every_s that train's whole cycle.",
+            )
+        trains[trip.train].append(index)
+    return dict(trains)
+
+
+def _named_link(scenario: Scenario, calls: Calls, empty_s: Floats, end: int, start: int) -> Link:
+    facing = {scenario.line.direction_of(calls.platform[call]) for call in (end, start)}
+    needs_s = empty_s[calls.station[end], calls.station[start]]
+    needs_s += (scenario.rules.turnback_s or 0) * (len(facing) == 2)
+    return Link(int(end), int(start), calls.arrival_s[start] - calls.departure_s[end], needs_s)
+
+
+def _empty_runs_s(scenario: Scenario, calls: Calls) -> Floats:
+    """The least time from each station to each other, at the best pace that any trip shows."""
+    count = len(scenario.line.stations)
+    legs = np.flatnonzero(~calls.last)
+    here, there = calls.station[legs], calls.station[legs + 1]
+    run_s = calls.arrival_s[legs + 1] - calls.departure_s[legs]
+    gaps_s = np.full(count, np.inf)
+    for low, high in ((here, there), (there, here)):
+        adjacent = (high - low) % count == 1 if scenario.line.loop else high - low == 1
+        np.minimum.at(gaps_s, low[adjacent], run_s[adjacent])
+    along_s = np.cumsum(np.concatenate(([0], np.nan_to_num(gaps_s, posinf=0))))
+    apart_s = np.abs(along_s[:-1, None] - along_s[:-1])
+    return np.minimum(apart_s, along_s[-1] - apart_s) if scenario.line.loop else apart_s
+
+
+def _named_fleet(calls: Calls, empty_s: Floats, named: dict[str, list[int]]) -> int:
+    """Names are duties. A train that has finished one can take another that it can get to."""
+    if calls.periodic:
+        return len(named)
+    finished: list[int] = []  # the last call of each train so far
+    for trips in named.values():
+        start, ends = calls.starts[trips[0]], np.array(finished, dtype=int)
+        there_s = calls.departure_s[ends] + empty_s[calls.station[ends], calls.station[start]]
+        if len(free := np.flatnonzero(there_s <= calls.arrival_s[start])):
+            del finished[free[there_s[free].argmax()]]
+        finished.append(max(calls.ends[trips], key=lambda end: calls.departure_s[end]))
+    return len(finished)
+
+
+class _Pool:
+    """The unnamed trains that end their trips at one place, and the trips that start there."""
+
+    def __init__(
+        self, calls: Calls, ends: list[int], starts: list[int], needs_s: float, slack_s: float
+    ) -> None:
+        self.calls, self.needs_s, self.slack_s = calls, needs_s, slack_s
+        self.ends = sorted(ends, key=lambda end: calls.departure_s[end])
+        self.starts = sorted(starts, key=lambda start: calls.arrival_s[start])
+        self.links = self.pair(len(starts)) or []
+
+    @property
+    def trains(self) -> int:
+        """How many trains come out of the depot here."""
+        return len(self.starts) - len(self.links)
+
+    @property
+    def balanced(self) -> bool:
+        """Whether a periodic service brings trains here as often as it sends them out."""
+        arriving, leaving = (
+            sum(1 / t.every_s for t in {self.calls.trips[i] for i in trips} if t.every_s)
+            for trips in (self.calls.trip[self.ends], self.calls.trip[self.starts])
+        )
+        return math.isclose(arriving, leaving)
+
+    def pair(self, spare: int) -> list[Link] | None:
+        """Links that draw at most `spare` trains from the depot, unless a train would not be in."""
+        coming, waiting, links = deque(self.ends), deque[int](), []
+        for start in self.starts:
+            while coming and self._link(coming[0], start).planned_s >= self.needs_s - self.slack_s:
+                waiting.append(coming.popleft())
+            if waiting:
+                # On a day the last train in shows which of the others are spare, and get stabled.
+                end = waiting.popleft() if self.calls.periodic else waiting.pop()
+            elif spare:
+                spare -= 1
+                continue
+            elif coming and self._link(coming[0], start).planned_s >= 0:
+                end = coming.popleft()
+            else:
+                return None
+            links.append(self._link(end, start))
+        stabled = [link for link in links if link.planned_s > STABLING_S]
+        turning = [link for link in links if link.planned_s <= STABLING_S]
+        in_order = sorted((link.end for link in turning), key=lambda k: self.calls.departure_s[k])
+        return stabled + list(map(self._link, in_order, (link.start for link in turning)))
+
+    def _link(self, end: int, start: int) -> Link:
+        planned_s = self.calls.arrival_s[start] - self.calls.departure_s[end]
+        return Link(end, start, planned_s, self.needs_s)
+
+
+def _pools(scenario: Scenario, calls: Calls) -> list[_Pool]:
+    unnamed = np.array([trip.train is None for trip in calls.trips])
+    ends, starts = calls.ends[unnamed], calls.starts[unnamed]
+    # On a loop, a train runs on from the platform where it stands, and needs no turnback.
+    onward = set(calls.platform[ends]) & set(calls.platform[starts]) if scenario.line.loop else ()
+    places = defaultdict[tuple[bool, int], tuple[list[int], list[int]]](lambda: ([], []))
+    for side, group in enumerate((ends, starts)):
+        for call in group.tolist():
+            runs_on = calls.platform[call] in onward
+            places[runs_on, (calls.platform if runs_on else calls.station)[call]][side].append(call)
+    turnback_s = scenario.rules.turnback_s or 0.0
+    return [
+        _Pool(calls, *sides, 0.0 if runs_on else turnback_s, _slack_s(scenario))
+        for (runs_on, _), sides in sorted(places.items())
+    ]
+
+
+def _squeeze(pools: list[_Pool], missing: int) -> None:
+    """Do without trains one by one, each time where that cuts a turnback least."""
+    for _ in range(missing):
+        options = [(pool.pair(pool.trains - 1), pool) for pool in pools if pool.trains]
+        possible = [(links, pool) for links, pool in options if links]
+        if not possible:
+            return
+        links, pool = max(possible, key=lambda o: min(k.planned_s - k.needs_s for k in o[0]))
+        pool.links = links
+
+
+def _unnamed_trains(calls: Calls, links: list[Link], taken: set[str]) -> dict[str, list[int]]:
+    following = {int(calls.trip[link.end]): int(calls.trip[link.start]) for link in links}
+    followers = set(following.values())
+    names = (name for n in range(1, 2 * len(calls.trips) + 1) if (name := f"T{n}") not in taken)
+    trains = {}
+    for trip in np.argsort(calls.departure_s[calls.starts], kind="stable").tolist():
+        if calls.trips[trip].train is None and trip not in followers:
+            trips = trains[next(names)] = [trip]
+            while trips[-1] in following:
+                trips.append(following[trips[-1]])
+    return trains

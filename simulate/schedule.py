@@ -1,0 +1,208 @@
+"""What a timetable asks of each call: whom it follows, where it stands, whom it may take.
+
+Both engines work from this one description, fixed before any train moves.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from scenarios.scenario import Scenario
+from scenarios.timetable import Timetable
+from simulate.calls import NONE, Calls, Flags, Floats, Ints, write_out
+from simulate.roster import STABLING_S, Link, Roster, draw_up
+from simulate.running import Running, plan_running
+
+SAME_MOMENT_S = 1.0  # two departures closer than this are at the same moment
+UNLIMITED = 1e6  # the capacity of a train whose capacity is unknown
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Arrays have an entry for each call, and NONE where it has no such call or track."""
+
+    scenario: Scenario
+    calls: Calls
+    roster: Roster
+    running: Running
+    worked: Flags  # false for the calls of a withdrawn train
+    dwell_min_s: Floats
+    came_from: Ints  # at a trip's first call, the last call of the train's previous trip
+    turn_s: Floats  # and the least time between the two
+    enters_after: Ints  # the call before, in the platform's order of arrival
+    leaves_after: Ints  # the call before, in its order of departure; a last call has no part in it
+    track: Ints  # the platform track that the call holds
+    turnback_track: Ints  # the track that a last call's train turns on
+    journey: Ints  # the calls that share one load: a trip, or several laps of a loop
+    pattern: Ints  # the call's row in `serves`
+    serves: Flags  # by pattern and station: whether the train will call there
+
+    @property
+    def headway_s(self) -> float:
+        return max(self.scenario.rules.headway_min_s or 0, SAME_MOMENT_S)
+
+    @property
+    def capacity(self) -> float:
+        return self.scenario.train.capacity or UNLIMITED
+
+    @property
+    def passenger_share(self) -> float:
+        """A passenger's mass over the train's. NaN if it matters and is unknown."""
+        train = self.scenario.train
+        if train.mass_t is None or train.passenger_kg is None:
+            return 0.0 if self.scenario.demand is None else np.nan
+        return train.passenger_kg / (train.mass_t * 1000)
+
+    def door_s(self, per_passenger_s: float | None) -> Floats:
+        """Door time for each passenger. Where no dwell is stated it is part of the running time."""
+        return np.where(self.calls.stated, per_passenger_s or 0.0, 0.0)
+
+    @cached_property
+    def goes_to(self) -> Ints:
+        """At a trip's last call, the first call of the train's next trip."""
+        starts, following = np.flatnonzero(self.came_from != NONE), np.full(len(self.calls), NONE)
+        following[self.came_from[starts]] = starts
+        return following
+
+    @cached_property
+    def stands_after(self) -> Ints:
+        """The call that holds the same platform track just before."""
+        return self._before(self.track, self.calls.arrival_s, self.calls.departure_s)
+
+    @cached_property
+    def turns_after(self) -> Ints:
+        """The last call whose train holds the same turnback track just before."""
+        return self._before(self.turnback_track, self.calls.departure_s)
+
+    def _before(self, tracks: Ints, *times: Floats) -> Ints:
+        before = np.full(len(self.calls), NONE)
+        for group in self.calls.grouped(tracks, tracks != NONE, *times):
+            before[group[1:]] = group[:-1]
+        return before
+
+
+def make_schedule(
+    scenario: Scenario,
+    timetable: Timetable,
+    *,
+    duration_s: float | None = None,
+    laps: int = 0,
+    withdrawn: Collection[str] = (),
+) -> Schedule:
+    calls = write_out(scenario, timetable, duration_s, laps)
+    roster = draw_up(scenario, calls)
+    worked = ~np.isin(calls.trip, [trip for name in withdrawn for trip in roster.trains[name]])
+    links = [link for link in roster.links if worked[link.end]]
+    came_from, turn_s = np.full(len(calls), NONE), np.zeros(len(calls))
+    for link in links:
+        came_from[link.start], turn_s[link.start] = link.end, link.needs_s
+    onward = [link for link in links if calls.platform[link.end] == calls.platform[link.start]]
+    enters_after, leaves_after, track = _platform_order(scenario, calls, worked, onward)
+    journey, pattern, serves = _destinations(scenario, calls, onward if scenario.line.loop else [])
+    return Schedule(
+        scenario=scenario,
+        calls=calls,
+        roster=roster,
+        running=plan_running(scenario, calls),
+        worked=worked,
+        dwell_min_s=_dwell_min_s(scenario, calls),
+        came_from=came_from,
+        turn_s=turn_s,
+        enters_after=enters_after,
+        leaves_after=leaves_after,
+        track=track,
+        turnback_track=_turnback_tracks(scenario, calls, links),
+        journey=journey,
+        pattern=pattern,
+        serves=serves,
+    )
+
+
+def _dwell_min_s(scenario: Scenario, calls: Calls) -> Floats:
+    """With no rule, a late train still dwells as long as the briefest stop planned there."""
+    least_s = np.zeros(len(calls))
+    dwell_s = calls.departure_s - calls.arrival_s
+    for group in calls.by_platform(calls.stated):
+        rule_s, _ = scenario.dwell_limits(calls.platform[group[0]])
+        least_s[group] = dwell_s[group].min() if rule_s is None else rule_s
+    return np.minimum(least_s, dwell_s) if calls.rounding_s else least_s
+
+
+def _platform_order(
+    scenario: Scenario, calls: Calls, worked: Flags, onward: list[Link]
+) -> tuple[Ints, Ints, Ints]:
+    line = scenario.line
+    # A train that runs on stands at the platform once, under its next trip's name.
+    queues = worked.copy()
+    queues[[link.end for link in onward]] = False
+    queues[calls.ends[calls.platform[calls.ends] == calls.platform[calls.starts]]] = False
+    # At the end of the line, an arrival with no stated dwell may be at either of its platforms.
+    terminal = ((calls.platform + 1) % len(line.stations) == 0) & (not line.loop)
+    stands = ~(calls.last & ~calls.stated & terminal)
+
+    enters_after, leaves_after, track = np.full((3, len(calls)), NONE)
+    for group in calls.by_platform(queues, calls.arrival_s, calls.departure_s):
+        enters_after[group[1:]] = group[:-1]
+        count = line.stations[calls.station[group[0]]].platforms
+        leaving, standing = group[~calls.last[group]], group[stands[group]]
+        if count > 1:
+            leaving = leaving[np.argsort(calls.departure_s[leaving], kind="stable")]
+        leaves_after[leaving[1:]] = leaving[:-1]
+        track[standing] = track.max() + 1 + _share_out(calls.departure_s[standing], count)
+    return enters_after, leaves_after, track
+
+
+def _turnback_tracks(scenario: Scenario, calls: Calls, links: list[Link]) -> Ints:
+    track = np.full(len(calls), NONE)
+    if scenario.rules.turnback_tracks is None:
+        return track
+    stations = defaultdict(list)
+    for link in sorted(links, key=lambda link: calls.departure_s[link.end]):
+        here, there = calls.platform[[link.end, link.start]]
+        reverses = here != there and calls.station[link.end] == calls.station[link.start]
+        if reverses and (calls.periodic or link.planned_s <= STABLING_S):
+            stations[calls.station[link.end]].append(link)
+    for turning in stations.values():
+        freed_s = calls.arrival_s[[link.start for link in turning]]
+        taken = _share_out(freed_s, scenario.rules.turnback_tracks)
+        track[[link.end for link in turning]] = track.max() + 1 + taken
+    return track
+
+
+def _share_out(freed_s: Floats, tracks: int) -> Ints:
+    """Give each train in turn the track that the timetable frees first."""
+    free_s = [-np.inf] * min(tracks, len(freed_s))
+    taken = []
+    for time_s in freed_s.tolist():
+        taken.append(free_s.index(min(free_s)))
+        free_s[taken[-1]] = time_s
+    return np.array(taken, dtype=int)
+
+
+def _destinations(scenario: Scenario, calls: Calls, laps: list[Link]) -> tuple[Ints, Ints, Flags]:
+    journey = np.arange(len(calls.trips))
+    next_lap = {}
+    for link in sorted(laps, key=lambda link: calls.departure_s[link.start]):
+        if calls.departure_s[link.end] <= calls.departure_s[link.start]:
+            journey[calls.trip[link.start]] = journey[calls.trip[link.end]]
+            next_lap[calls.trip[link.end]] = calls.trip[link.start]
+
+    bounds = pairwise([*calls.starts, len(calls)])
+    routes = [tuple(calls.station[start:end].tolist()) for start, end in bounds]
+    rows: list[Flags] = []
+    first_rows: dict[tuple[tuple[int, ...], ...], int] = {}
+    pattern = []
+    for trip, route in enumerate(routes):
+        beyond = routes[next_lap[trip]] if trip in next_lap else ()
+        if (route, beyond) not in first_rows:
+            first_rows[route, beyond] = len(rows)
+            block = np.zeros((len(route), len(scenario.line.stations)), dtype=bool)
+            for stop in range(len(route) - 1):
+                block[stop, route[stop + 1 :] + beyond] = True
+            rows.extend(block)
+        pattern.append(first_rows[route, beyond] + np.arange(len(route)))
+    return journey[calls.trip], np.concatenate(pattern), np.array(rows)
