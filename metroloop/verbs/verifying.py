@@ -1,0 +1,63 @@
+"""Replaying and verifying a timetable, and the whole job of `run`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from metroloop.saving import save_record, save_verdict
+from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
+from scenarios.staging import StrPath, staged
+from validate.measures import Measured
+from validate.verdict import FORMAT, Verdict, judge
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A replay: the record of each call, and the figures that sum it up."""
+
+    record: "xr.Dataset"
+    measured: Measured
+    finished: bool  # false after a deadlock
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "finished": self.finished,
+            "measured": self.measured.to_dict(),
+            "notes": list(self.notes),
+        }
+
+
+def simulate(
+    scenario: ScenarioLike, timetable: TimetableLike, *, out: StrPath | None = None
+) -> Simulation:
+    """Replay a timetable without judging it. With `out`, write record.nc and record.csv."""
+    verdict = verify(scenario, timetable)
+    finished = not verdict.record.departure_s.isnull().any()
+    record = verdict.record.isel(call=verdict.record.measured).drop_vars("measured")
+    if out is not None:
+        with staged(out) as folder:
+            save_record(record, folder)
+    return Simulation(record, verdict.measured, finished, verdict.scenario.notes)
+
+
+def verify(
+    scenario: ScenarioLike,
+    timetable: TimetableLike,
+    *,
+    claimed_energy_kwh: float | None = None,
+    strict: bool = False,
+    out: StrPath | None = None,
+    report: bool = True,
+) -> Verdict:
+    """Replay a timetable and check it. With `out`, write the verdict and its report."""
+    scenario = as_scenario(scenario)
+    timetable = as_timetable(timetable, scenario)
+    verdict = judge(scenario, timetable, claimed_energy_kwh=claimed_energy_kwh, strict=strict)
+    if out is not None:
+        with staged(out) as folder:
+            save_verdict(verdict, folder)
+    return verdict

@@ -1,0 +1,1 @@
+"""The eight checks. Each takes the evidence and gives a Check."""

@@ -1,0 +1,116 @@
+"""Holding many values to their limits, and drawing a check's conclusion from that."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulate.calls import Floats, Ints
+from validate.evidence import Evidence
+from validate.findings import Check, Occurrence, Status, Violation, figure
+
+ROUNDING_ERROR = 1e-7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bound:
+    """A value at each of some calls, and its limit. A limit that is None or NaN is not judged."""
+
+    kind: str
+    calls: Ints
+    value: Floats
+    at_least: Floats | float | None = None
+    at_most: Floats | float | None = None
+    place: Callable[[int], str]
+    says: str  # may quote {value}, {limit} and {other}
+    other: Ints | None = None  # the call of the other train concerned
+    on_arrival: bool = False
+    tolerance: float
+    doubt: float = 0.0  # how far the real value may be from the written one
+    gives_margin: bool = True
+
+    @property
+    def limit(self) -> Floats:
+        limit = self.at_most if self.at_least is None else self.at_least
+        return np.broadcast_to(np.array(limit, dtype=float), self.value.shape)
+
+    @property
+    def room(self) -> Floats:
+        return self.limit - self.value if self.at_least is None else self.value - self.limit
+
+
+def conclude(
+    evidence: Evidence,
+    unit: str,
+    bounds: Iterable[Bound],
+    *,
+    violations: Sequence[Violation] = (),
+    unjudged: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    if_nothing: str,
+) -> Check:
+    """A check passes only if it judged something, found no fault, and left nothing `unjudged`."""
+    found, margins, doubtful = list(violations), [], 0
+    for bound in bounds:
+        room = np.where(evidence.calls.measured[bound.calls], bound.room, np.nan)
+        over = room < -bound.tolerance - ROUNDING_ERROR
+        broken = over & (room <= -bound.doubt)
+        doubtful += int(np.sum(over & ~broken))
+        found.extend(_violations(evidence, bound, np.flatnonzero(broken)))
+        if (bound.gives_margin or broken.any()) and not np.isnan(room).all():
+            least = np.nanargmin(room.round(6))
+            margins.append((float(room[least]), bound.place(bound.calls[least])))
+    if doubtful:
+        unjudged = [
+            f"Times are whole minutes, so {doubtful:,} that miss a limit by less than a minute "
+            "cannot be judged. Give times to the second.",
+            *unjudged,
+        ]
+    if not margins and not found and not unjudged:
+        unjudged, notes = [if_nothing], []
+    status: Status = "fail" if found else "skipped" if unjudged else "pass"
+    margin, tightest = min(margins) if margins and status != "skipped" else (None, None)
+    return Check(
+        status=status,
+        unit=unit,
+        margin=margin,
+        tightest=tightest,
+        violations=tuple(sorted(found, key=_worst_first)),
+        notes=(*unjudged, *notes),
+    )
+
+
+def _worst_first(fault: Violation) -> tuple[bool, float, float]:
+    size = np.inf if fault.value is None else abs(fault.value - (fault.limit or 0))
+    return fault.knock_on, -round(size, 6), fault.time_s
+
+
+def _violations(evidence: Evidence, bound: Bound, broken: Ints) -> Iterator[Violation]:
+    calls, room, limit = evidence.calls, bound.room.round(6), bound.limit
+    times_s = (calls.arrival_s if bound.on_arrival else calls.departure_s)[bound.calls]
+    places = defaultdict(list)
+    for row in broken[np.argsort(times_s[broken], kind="stable")]:
+        places[bound.place(bound.calls[row])].append(row)
+    for place, rows in places.items():
+        # Of equal repeats, the one that the timetable spells out is the easiest to look up.
+        worst = min(rows, key=lambda row: (room[row], abs(calls.repeat[bound.calls[row]])))
+        yield Violation(
+            kind=bound.kind,
+            place=place,
+            trip=calls.trip_name(bound.calls[worst]),
+            time_s=float(times_s[worst]),
+            value=float(bound.value[worst]),
+            limit=float(limit[worst]),
+            message=bound.says.format(
+                value=figure(bound.value[worst]),
+                limit=figure(limit[worst]),
+                other=None if bound.other is None else calls.trip_name(bound.other[worst]),
+            ),
+            occurrences=tuple(
+                Occurrence(int(call), calls.trip_name(call), float(time_s), float(value))
+                for call, time_s, value in zip(
+                    bound.calls[rows], times_s[rows], bound.value[rows], strict=True
+                )
+            ),
+        )

@@ -1,0 +1,112 @@
+"""Every passenger has a train, and room on the first one that goes their way."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from simulate.calls import Floats
+from simulate.flow import last_chances_s
+from validate.checks.bounds import Bound, conclude
+from validate.evidence import Evidence
+from validate.findings import Check, Occurrence, Violation, figure
+
+# Counts by the hour always put a few passengers after the last train. More than this is a fault.
+STRANDED_SHARE = 0.01
+
+
+def check_capacity(evidence: Evidence) -> Check:
+    scenario = evidence.scenario
+    if scenario.demand is None:
+        return Check(status="skipped", unit="passengers", notes=("Add demand and train.capacity.",))
+    runs = np.flatnonzero(~evidence.calls.last)
+    load = Bound(
+        kind="overload",
+        calls=runs,
+        value=evidence.written["aboard"][runs],
+        at_most=scenario.train.capacity,
+        place=evidence.section,
+        says="{value} passengers want a train that holds {limit}",
+        tolerance=1e-6,
+    )
+    nobody = scenario.demand.total > 0 and not evidence.day.flow.rates.any()
+    check = conclude(
+        evidence,
+        "passengers",
+        [load],
+        violations=list(_without_a_train(evidence)),
+        unjudged=["No demand falls within the period. Mend [period]."] if nobody else [],
+        if_nothing="Add train.capacity.",
+    )
+    if check.status == "pass" and evidence.total("left_behind") >= 0.5:
+        return _left_by_late_trains(evidence, check)
+    return check
+
+
+def stranded(evidence: Evidence, grace_s: Floats | float = 0.0) -> Floats:
+    """By platform, the passengers who come after the last train that could take them."""
+    flow, line, period = evidence.day.flow, evidence.scenario.line, evidence.scenario.period
+    after_s = last_chances_s(evidence.schedule) + np.reshape(grace_s, (-1, 1))
+    until_s = np.inf
+    if evidence.calls.periodic:
+        after_s, until_s = np.where(after_s > -np.inf, period.end_s, period.start_s), period.end_s
+    count = len(line.stations)
+    up, down = (
+        flow.passengers(after_s[:count], until_s),
+        flow.passengers(after_s[: count - 1 : -1], until_s),
+    )
+    return np.sum(np.concatenate((up, down[::-1])) * flow.wanted, axis=1)
+
+
+def _without_a_train(evidence: Evidence) -> Iterator[Violation]:
+    calls, line = evidence.calls, evidence.scenario.line
+    followers, leaders = evidence.departures
+    longest_gap_s = np.zeros(len(line.platforms))
+    gaps_s = calls.departure_s[followers] - calls.departure_s[leaders]
+    np.maximum.at(longest_gap_s, calls.platform[followers], gaps_s)
+    never = stranded(evidence, 1e12)
+    too_late = stranded(evidence, longest_gap_s) - never
+    if too_late.sum() <= STRANDED_SHARE * evidence.day.flow.passengers(-1e12, 1e12).sum():
+        too_late[:] = 0
+    chances_s = last_chances_s(evidence.schedule).max(axis=1)
+    for kind, counts, says in (
+        ("no_train", never, "have no train that calls at their destination"),
+        ("after_last_train", too_late, "come after the last train to their destination"),
+    ):
+        for platform in np.flatnonzero(counts > 1e-6).tolist():
+            yield Violation(
+                kind=kind,
+                place=line.platform_name(platform),
+                trip=None,
+                time_s=evidence.scenario.period.start_s if counts is never else chances_s[platform],
+                value=float(counts[platform]),
+                limit=0,
+                message=f"{figure(counts[platform])} passengers {says}",
+            )
+
+
+def _left_by_late_trains(evidence: Evidence, check: Check) -> Check:
+    calls = evidence.calls
+    refused = evidence.replayed["refused"] * calls.measured
+    call, capacity = int(refused.argmax()), evidence.schedule.capacity
+    worst = Occurrence(
+        call, calls.trip_name(call), float(calls.departure_s[call]), capacity + refused[call]
+    )
+    violation = Violation(
+        kind="left_behind",
+        place=evidence.section(call),
+        trip=worst.trip,
+        time_s=worst.time_s,
+        value=worst.value,
+        limit=capacity,
+        message=f"late trains fill up and leave {evidence.total('left_behind'):,.0f} behind",
+        knock_on=True,
+        occurrences=(worst,),
+    )
+    return replace(
+        check,
+        status="fail",
+        margin=-float(refused[call]),
+        tightest=violation.place,
+        violations=(violation,),
+    )

@@ -1,0 +1,55 @@
+"""The energy claimed for the timetable is the energy that its replay measures."""
+
+import math
+from typing import NamedTuple
+
+from scenarios.errors import InputError
+from validate.evidence import Evidence
+from validate.findings import Check, Violation, figure
+
+
+class Claim(NamedTuple):
+    energy_kwh: float
+    tolerance_kwh: float
+
+
+def quoted(energy_kwh: float) -> Claim:
+    """A person's figure, which may be rounded: to 0.01%, or to a tenth of a kWh."""
+    if not 0 <= energy_kwh < math.inf:
+        raise InputError(f"the claimed energy is {energy_kwh} kWh", "Give a number from 0 up.")
+    return Claim(energy_kwh, max(0.05, 1e-4 * energy_kwh))
+
+
+def check_energy(evidence: Evidence, claim: Claim | None) -> Check:
+    measured_kwh = evidence.total("energy_kwh")
+    if math.isnan(measured_kwh):
+        return Check(status="skipped", unit="kWh", notes=(_what_is_missing(evidence),))
+    if claim is None:
+        note = "Give the energy to check with --claimed-energy."
+        return Check(status="skipped", unit="kWh", notes=(note,))
+    empty = ("With no demand, trains are taken as empty.",) * (evidence.scenario.demand is None)
+    margin = claim.tolerance_kwh - abs(measured_kwh - claim.energy_kwh)
+    if margin >= -1e-9:
+        return Check(status="pass", unit="kWh", margin=margin, notes=empty)
+    fault = Violation(
+        kind="differs",
+        place="whole line",
+        trip=None,
+        time_s=evidence.scenario.period.start_s,
+        value=measured_kwh,
+        limit=claim.energy_kwh,
+        message=f"the replay takes {figure(measured_kwh)} kWh, "
+        f"not the {figure(claim.energy_kwh)} kWh claimed",
+        knock_on=bool(evidence.delay_s.max() >= 1 or evidence.total("left_behind") >= 0.5),
+    )
+    return Check(status="fail", unit="kWh", margin=margin, violations=(fault,), notes=empty)
+
+
+def _what_is_missing(evidence: Evidence) -> str:
+    if len(evidence.stuck):
+        return "The replay never finished. Mend the deadlock."
+    if math.isnan(evidence.schedule.passenger_share) and all(
+        section.profiles for section in evidence.scenario.line.sections
+    ):
+        return "Add train.mass_t and train.passenger_kg."
+    return "Add run_s and energy_kwh to the sections, or work them out with `metroloop profiles`."

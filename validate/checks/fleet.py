@@ -1,0 +1,78 @@
+"""There are enough trains to work the timetable."""
+
+from collections import Counter
+
+import numpy as np
+
+from validate.evidence import Evidence
+from validate.findings import Check, Occurrence, Violation, figure
+
+
+def check_fleet(evidence: Evidence) -> Check:
+    has, needs = evidence.rules.fleet, evidence.schedule.roster.fleet
+    if has is None:
+        return Check(status="skipped", unit="trains", notes=("Add rules.fleet.",))
+    if needs is None:
+        return Check(status="fail", unit="trains", violations=(_never_back(evidence, has),))
+    if needs > has:
+        fault = _shortage(evidence, needs, has)
+        return Check(
+            status="fail",
+            unit="trains",
+            margin=has - needs,
+            tightest=fault.place,
+            violations=(fault,),
+        )
+    if evidence.rules.turnback_s is None and any(t.train is None for t in evidence.calls.trips):
+        note = f"At least {needs} trains are needed. Add rules.turnback_s, or a train column."
+        return Check(status="skipped", unit="trains", notes=(note,))
+    return Check(status="pass", unit="trains", margin=has - needs)
+
+
+def _shortage(evidence: Evidence, needs: int, has: int) -> Violation:
+    """Point to the turnback that costs the extra train, or else to where it comes into service."""
+    calls, roster = evidence.calls, evidence.schedule.roster
+    message = f"needs {needs} trains and has {has}"
+    if squeezed := [link for link in roster.squeezed if calls.measured[link.end]]:
+        link = min(
+            squeezed, key=lambda k: (round(k.planned_s - k.needs_s, 6), abs(calls.repeat[k.end]))
+        )
+        call = link.end
+        message += (
+            f"; with fewer, the turnback here is {figure(link.planned_s)} s "
+            f"and needs {figure(link.needs_s)} s"
+        )
+    else:
+        out = np.sort([calls.starts[trips[0]] for trips in roster.trains.values()])
+        out = out[np.argsort(calls.arrival_s[out], kind="stable")]
+        back_s = np.sort([calls.departure_s[calls.ends[t[-1]]] for t in roster.trains.values()])
+        in_service = np.arange(1, len(out) + 1) - np.searchsorted(back_s, calls.arrival_s[out])
+        call = int(out[np.argmax(in_service > has)] if in_service.max() > has else out[-1])
+        message += "; none is free for this trip"
+    first = Occurrence(call, calls.trip_name(call), float(calls.departure_s[call]), needs)
+    return Violation(
+        kind="too_few",
+        place=evidence.station(call),
+        trip=first.trip,
+        time_s=first.time_s,
+        value=needs,
+        limit=has,
+        message=message,
+        occurrences=(first,),
+    )
+
+
+def _never_back(evidence: Evidence, has: int) -> Violation:
+    calls = evidence.calls
+    starts = calls.starts[evidence.schedule.came_from[calls.starts] < 0]
+    station, _ = Counter(calls.station[starts].tolist()).most_common(1)[0]
+    call = int(starts[calls.station[starts] == station][-1])
+    return Violation(
+        kind="never_back",
+        place=evidence.station(call),
+        trip=calls.trip_name(call),
+        time_s=float(calls.departure_s[call]),
+        value=None,
+        limit=has,
+        message="more trains leave here than arrive, so no fleet is enough; add the trips back",
+    )

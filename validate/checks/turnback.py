@@ -1,0 +1,73 @@
+"""Each train has the time, and a track, to get from one trip to its next."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simulate.calls import NONE
+from validate.checks.bounds import Bound, conclude
+from validate.evidence import Evidence
+from validate.findings import Check
+
+
+def check_turnback(evidence: Evidence) -> Check:
+    rules, calls, schedule = evidence.rules, evidence.calls, evidence.schedule
+    starts = np.flatnonzero(schedule.came_from != NONE)
+    ends = schedule.came_from[starts]
+    named = np.array([trip.train is not None for trip in calls.trips])[calls.trip[ends]]
+    moves = calls.station[ends] != calls.station[starts]
+    # Where trains are not named, a turnback is as long as it needs to be until the fleet runs out.
+    can_fail = named | (rules.fleet is not None)
+    bounds = [
+        Bound(
+            kind=kind,
+            calls=ends[chosen],
+            other=starts[chosen],
+            value=(calls.arrival_s[starts] - calls.departure_s[ends])[chosen],
+            at_least=schedule.turn_s[starts[chosen]],
+            place=evidence.station,
+            says=says,
+            tolerance=rules.tolerance_s,
+        )
+        for kind, chosen, says in (
+            (
+                "too_short",
+                can_fail & ~moves,
+                "its train has {value} s to turn for trip {other}, and needs {limit} s",
+            ),
+            (
+                "out_of_place",
+                moves,
+                "its train has {value} s to reach the start of trip {other}, and needs {limit} s",
+            ),
+        )
+    ]
+    unjudged = []
+    if rules.turnback_s is None:
+        unjudged.append("Add rules.turnback_s.")
+    elif not can_fail.any() and rules.turnback_tracks is None and len(starts):
+        unjudged.append("More trains would meet any turnback. Add rules.fleet, or a train column.")
+    return conclude(
+        evidence,
+        "s",
+        [*bounds, *_tracks(evidence)],
+        unjudged=unjudged,
+        if_nothing="No train turns for a second trip, or none has to wait for a track.",
+    )
+
+
+def _tracks(evidence: Evidence) -> Iterator[Bound]:
+    calls, schedule, tracks = evidence.calls, evidence.schedule, evidence.rules.turnback_tracks
+    ends = np.flatnonzero(schedule.turns_after != NONE)
+    freed_by = schedule.goes_to[schedule.turns_after[ends]]
+    yield Bound(
+        kind="no_track",
+        calls=ends,
+        other=freed_by,
+        value=calls.departure_s[ends] - calls.arrival_s[freed_by],
+        at_least=0.0,
+        place=evidence.station,
+        says=f"finds no turnback track free, of {tracks}, "
+        "until the train for trip {other} comes out (a gap of {value} s)",
+        tolerance=evidence.rules.tolerance_s,
+    )

@@ -1,0 +1,93 @@
+"""What a check finds: its status, its margin and its violations."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from scenarios.clock import format_clock
+
+Status = Literal["pass", "fail", "skipped"]
+
+
+class Occurrence(NamedTuple):
+    """One time that a limit is broken. `call` is its position in the record."""
+
+    call: int
+    trip: str
+    time_s: float
+    value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Violation:
+    """One kind of fault at one place. Trip, time and value are those of its worst occurrence."""
+
+    kind: str
+    place: str
+    trip: str | None
+    time_s: float
+    value: float | None
+    limit: float | None
+    message: str
+    knock_on: bool = False
+    occurrences: tuple[Occurrence, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return max(1, len(self.occurrences))
+
+    def __str__(self) -> str:
+        trip = "" if self.trip is None else f", trip {self.trip} at {format_clock(self.time_s)}"
+        repeats = f" ({self.count} times)" if self.count > 1 else ""
+        return f"{self.place}{trip}: {self.message}{repeats}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "place": self.place,
+            "trip": self.trip,
+            "time": format_clock(self.time_s),
+            "time_s": tidy(self.time_s),
+            "value": tidy(self.value),
+            "limit": tidy(self.limit),
+            "message": self.message,
+            "knock_on": self.knock_on,
+            "count": self.count,
+            "occurrences": [
+                {"trip": each.trip, "time": format_clock(each.time_s), "value": tidy(each.value)}
+                for each in self.occurrences
+            ],
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """The margin is the least room to a limit, in `unit`: negative where a limit is broken."""
+
+    status: Status
+    unit: str
+    margin: float | None = None
+    tightest: str | None = None  # the place of that margin
+    violations: tuple[Violation, ...] = ()
+    notes: tuple[str, ...] = ()  # what could not be judged, and what to add
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "margin": tidy(self.margin),
+            "unit": self.unit,
+            "tightest": self.tightest,
+            "violations": [violation.to_dict() for violation in self.violations],
+            "notes": list(self.notes),
+        }
+
+
+def tidy(value: float | None) -> float | None:
+    """A figure without its floating-point dust, or None if it is unknown or endless."""
+    if value is None or not abs(value) < float("inf"):
+        return None
+    return value if isinstance(value, int) else round(float(value), 9) + 0.0
+
+
+def figure(value: float) -> str:
+    """A number as a planner would write it: 1,760, 266.1 or 38.52."""
+    return f"{round(value, 2) + 0.0:,.2f}".rstrip("0").rstrip(".")

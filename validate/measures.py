@@ -1,0 +1,117 @@
+"""The figures that sum up a timetable and its replay."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scenarios.clock import format_clock
+from validate.checks.capacity import stranded
+from validate.evidence import Evidence
+from validate.findings import tidy
+
+BAND_S = 3600
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    """Totals are for the day, or pro rata for the period. None is what the inputs cannot tell."""
+
+    # The timetable as written.
+    trips: float
+    min_headway_s: float | None
+    peak_running: int
+    fleet: int | None
+    # Its replay.
+    energy_kwh: float | None
+    cost: float | None
+    passengers: float | None
+    max_load: float | None
+    left_behind: float | None
+    unserved: float | None
+    mean_wait_s: float | None
+    max_delay_s: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class HeadwayBand(NamedTuple):
+    """The gaps before one platform's departures in one hour, or in a periodic service."""
+
+    platform: str
+    start: str
+    end: str
+    departures: int
+    min_s: float
+    mean_s: float
+    max_s: float
+
+
+def measure(evidence: Evidence) -> Measured:
+    calls, log = evidence.calls, evidence.replayed
+    followers, leaders = evidence.departures
+    gaps_s = (calls.departure_s[followers] - calls.departure_s[leaders])[calls.measured[followers]]
+    trips = round(float(np.sum(calls.first & calls.measured) * calls.scale), 9)
+    boarded = evidence.total("boarded")
+    riders = {
+        "passengers": boarded,
+        "max_load": log["aboard"][calls.measured].max(),
+        "left_behind": evidence.total("left_behind") if evidence.scenario.train.capacity else None,
+        "unserved": stranded(evidence).sum(),
+        "mean_wait_s": evidence.total("waited_s") / boarded if boarded else None,
+    }
+    return Measured(
+        trips=int(trips) if trips.is_integer() else trips,
+        min_headway_s=tidy(gaps_s.min(initial=np.inf)),
+        peak_running=_peak_running(evidence),
+        fleet=evidence.schedule.roster.fleet,
+        energy_kwh=tidy(evidence.total("energy_kwh")),
+        cost=tidy(_cost(evidence)),
+        max_delay_s=tidy(evidence.delay_s[calls.measured].max()),
+        **{name: tidy(v) if evidence.scenario.demand else None for name, v in riders.items()},
+    )
+
+
+def headway_bands(evidence: Evidence) -> list[HeadwayBand]:
+    calls, period = evidence.calls, evidence.scenario.period
+    followers, leaders = evidence.departures
+    gaps_s = np.full(len(calls), np.nan)
+    gaps_s[followers] = calls.departure_s[followers] - calls.departure_s[leaders]
+    start_s, length_s = calls.departure_s // BAND_S * BAND_S, float(BAND_S)
+    if calls.periodic:
+        start_s, length_s = np.full(len(calls), period.start_s), period.length_s / calls.scale
+    return [
+        HeadwayBand(
+            evidence.platform(band[0]),
+            format_clock(start_s[band[0]]),
+            format_clock(start_s[band[0]] + length_s),
+            len(band),
+            *(round(float(pick(gaps_s[band])), 1) for pick in (np.min, np.mean, np.max)),
+        )
+        for platform in calls.by_platform(calls.measured & ~np.isnan(gaps_s), calls.departure_s)
+        for band in np.split(platform, np.flatnonzero(np.diff(start_s[platform])) + 1)
+    ]
+
+
+def _peak_running(evidence: Evidence) -> int:
+    """The most trips at once between their first departure and their last arrival."""
+    calls = evidence.calls
+    left_s, done_s = np.sort(calls.departure_s[calls.starts]), np.sort(calls.arrival_s[calls.ends])
+    return int(np.max(np.arange(1, len(left_s) + 1) - np.searchsorted(done_s, left_s + 1e-7)))
+
+
+def _cost(evidence: Evidence) -> float | None:
+    """A periodic fleet is paid for throughout. On a day, each train is paid for while it is out."""
+    calls, roster, costs = evidence.calls, evidence.schedule.roster, evidence.scenario.costs
+    if costs is None or roster.fleet is None:
+        return None
+    if calls.periodic:
+        train_s = roster.fleet * evidence.scenario.period.length_s
+    else:
+        train_s = sum(
+            calls.departure_s[calls.ends[trips[-1]]] - calls.arrival_s[calls.starts[trips[0]]]
+            for trips in roster.trains.values()
+        )
+    hourly = costs.train_per_hour + costs.driver_per_hour
+    return costs.energy_per_kwh * evidence.total("energy_kwh") + hourly * train_s / 3600

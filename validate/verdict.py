@@ -1,0 +1,125 @@
+"""The verdict: whether a timetable can be released, and why not."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from scenarios.fingerprint import fingerprint
+from scenarios.scenario import Scenario
+from scenarios.timetable import Timetable
+from simulate.record import make_record
+from validate.checks.capacity import check_capacity
+from validate.checks.dwell import check_dwell
+from validate.checks.energy import Claim, check_energy, quoted
+from validate.checks.fleet import check_fleet
+from validate.checks.headway import check_headway
+from validate.checks.platform import check_platform
+from validate.checks.running_time import check_running_time
+from validate.checks.turnback import check_turnback
+from validate.evidence import Evidence, collect
+from validate.findings import Check, Violation
+from validate.measures import HeadwayBand, Measured, headway_bands, measure
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    scenario: Scenario = field(repr=False)
+    timetable: Timetable = field(repr=False)
+    checks: Mapping[str, Check]
+    measured: Measured
+    strict: bool
+    inputs_hash: str
+    _evidence: Evidence = field(repr=False, compare=False)
+
+    @property
+    def failed(self) -> list[str]:
+        return [name for name, check in self.checks.items() if check.status == "fail"]
+
+    @property
+    def skipped(self) -> list[str]:
+        return [name for name, check in self.checks.items() if check.status == "skipped"]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failed and not (self.strict and self.skipped)
+
+    def __bool__(self) -> bool:
+        """So that `assert verify(...)` cannot pass on a failed timetable."""
+        return self.passed
+
+    @property
+    def violations(self) -> list[tuple[str, Violation]]:
+        """Each violation with its check's name: the causes, then their knock-on effects."""
+        found = [(name, fault) for name, check in self.checks.items() for fault in check.violations]
+        return sorted(found, key=lambda pair: pair[1].knock_on)
+
+    @cached_property
+    def record(self) -> "xr.Dataset":
+        """What happened at each call of the replay."""
+        return make_record(self._evidence.schedule, self._evidence.replayed)
+
+    @cached_property
+    def headways(self) -> list[HeadwayBand]:
+        return headway_bands(self._evidence)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.name,
+            "verdict": "pass" if self.passed else "fail",
+            "strict": self.strict,
+            "checks": {name: check.to_dict() for name, check in self.checks.items()},
+            "measured": self.measured.to_dict(),
+            "headways": [band._asdict() for band in self.headways],
+            "notes": list(self.scenario.notes),
+            "inputs_hash": self.inputs_hash,
+        }
+
+
+def judge(
+    scenario: Scenario,
+    timetable: Timetable,
+    *,
+    claimed_energy_kwh: float | None = None,
+    planned_energy_kwh: float | None = None,
+    strict: bool = False,
+) -> Verdict:
+    """Replay and check. A claimed energy may be rounded; the optimiser's planned one may not."""
+    claim = None if claimed_energy_kwh is None else quoted(claimed_energy_kwh)
+    evidence = collect(scenario, timetable)
+    if planned_energy_kwh is not None:
+        claim = Claim(planned_energy_kwh, _planning_error(evidence) * planned_energy_kwh)
+    return Verdict(
+        scenario=scenario,
+        timetable=timetable,
+        checks={
+            "dwell": check_dwell(evidence),
+            "headway": check_headway(evidence),
+            "platform": check_platform(evidence),
+            "capacity": check_capacity(evidence),
+            "fleet": check_fleet(evidence),
+            "turnback": check_turnback(evidence),
+            "running_time": check_running_time(evidence),
+            "energy": check_energy(evidence, claim),
+        },
+        measured=measure(evidence),
+        strict=strict,
+        inputs_hash=fingerprint(scenario, timetable, claim),
+        _evidence=evidence,
+    )
+
+
+def _planning_error(evidence: Evidence) -> float:
+    """How far a right plan's energy may be from the replay's, as a share.
+
+    Where demand varies and the headway does not divide the period, the replay covers part of a
+    second period, whose passengers need not be the mean that the plan was made for.
+    """
+    varies = len(evidence.day.flow.rates) > 1
+    return 1e-6 + varies * (1 - evidence.calls.scale)
