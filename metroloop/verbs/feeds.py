@@ -1,0 +1,136 @@
+"""GTFS in and out."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
+from scenarios.clock import format_clock
+from scenarios.errors import InputError
+from scenarios.gtfs.calendars import WEEKDAYS, parse_date, weekly_service
+from scenarios.gtfs.contents import FeedContents, read_contents
+from scenarios.gtfs.exporting import check_exportable, feed_tables, write_feed
+from scenarios.gtfs.feed import open_feed
+from scenarios.gtfs.importing import ImportedFeed, import_day
+from scenarios.gtfs.saving import save_import
+from scenarios.scenario import Scenario
+from scenarios.staging import StrPath, staged
+from scenarios.tables.times import parse_time
+from scenarios.timetable import Timetable
+
+
+def import_gtfs(
+    feed: StrPath,
+    *,
+    route: str | Sequence[str] = (),
+    date: str | dt.date | None = None,
+    between: tuple[str, str] | None = None,
+    via: str | None = None,
+    out: StrPath | None = None,
+    force: bool = False,
+) -> ImportedFeed | FeedContents:
+    """Take one line's day from a GTFS zip or folder. Without a route or a date, list what it has.
+
+    `route` is an id, a short name or a long name, or several that make one line. `between` keeps
+    the stretch from one station to another, by way of `via` if there are two ways. `force` lets
+    the import overwrite files in `out` that have been edited.
+    """
+    routes = [str(route)] if isinstance(route, str | int) else [str(name) for name in route or ()]
+    day = None if date is None else parse_date(date)
+    if (via or between is not None) and (isinstance(between, str) or len(between or ()) != 2):
+        raise InputError("a stretch needs its two ends", "Give --between two stations.")
+    through = [between[0], *([via] if via else []), between[1]] if between else []
+    with open_feed(feed) as files:
+        if not routes or day is None:
+            return read_contents(files, routes, day)
+        imported = import_day(files, routes, day, through)
+    if out is not None:
+        save_import(imported, out, force=force)
+    return imported
+
+
+@dataclass(frozen=True)
+class ExportedFeed:
+    """The day that a feed holds, before rounding, and the dates on which it runs."""
+
+    timetable: Timetable
+    first_date: dt.date
+    last_date: dt.date
+    weekdays: tuple[str, ...]
+    rounded_times: int
+
+    def to_dict(self) -> dict[str, Any]:
+        trips = self.timetable.trips
+        return {
+            "format": 1,
+            "trips": len(trips),
+            "blocks": len({trip.train for trip in trips}),
+            "first_departure": format_clock(min(t.calls[0].departure_s for t in trips)),
+            "last_arrival": format_clock(max(t.calls[-1].arrival_s for t in trips)),
+            "first_date": self.first_date.isoformat(),
+            "last_date": self.last_date.isoformat(),
+            "weekdays": list(self.weekdays),
+            "rounded_times": self.rounded_times,
+        }
+
+
+def export_gtfs(
+    scenario: ScenarioLike,
+    timetable: TimetableLike,
+    *,
+    date: str | dt.date | None = None,
+    until: str | dt.date | None = None,
+    weekdays: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    out: StrPath | None = None,
+) -> ExportedFeed:
+    """Write a timetable, with blocks, as the GTFS zip `out`.
+
+    It runs from `date` (by default the period's) to `until`, on `weekdays` such as "mon-fri". A
+    periodic timetable is written out from `start` to `end`, which default to the period.
+    """
+    from simulate.roster import with_trains
+
+    scenario = as_scenario(scenario)
+    timetable = as_timetable(timetable, scenario)
+    first = check_exportable(scenario, date or getattr(scenario.period, "date", None))
+    service = weekly_service(first, parse_date(until or first), weekdays)
+    day = with_trains(scenario, _as_day(scenario, timetable, start, end))
+    tables = feed_tables(scenario, day, service)
+    if out is not None:
+        path = Path(out)
+        if path.suffix.lower() != ".zip" or path.is_dir():
+            raise InputError(f"'{out}' is not a zip's name", "Give --out one like feed.zip.")
+        with staged(path.parent) as folder:
+            write_feed(tables, folder / path.name)
+    times_s = (time_s for trip in day.trips for call in trip.calls for time_s in call[1:])
+    return ExportedFeed(
+        day,
+        service.start,
+        service.end,
+        tuple(WEEKDAYS[index] for index in sorted(service.weekdays)),
+        rounded_times=sum(abs(time_s - round(time_s)) > 1e-6 for time_s in times_s),
+    )
+
+
+def _as_day(
+    scenario: Scenario, timetable: Timetable, start: str | None, end: str | None
+) -> Timetable:
+    if not timetable.periodic:
+        if start or end:
+            raise InputError(
+                "--start and --end are for a periodic timetable, and this one is a day",
+                "Leave them out.",
+            )
+        return timetable
+    start_s = parse_time(start) if start else scenario.period.start_s
+    end_s = parse_time(end) if end else start_s + scenario.period.length_s
+    if not any(trip.repeats(start_s, end_s) for trip in timetable.trips):
+        raise InputError(
+            f"no trip leaves from {format_clock(start_s)} to {format_clock(end_s)}",
+            "Give a later --end. Write a time after midnight like 25:30.",
+        )
+    return timetable.as_day(start_s, end_s)

@@ -1,0 +1,110 @@
+"""Which of a feed's services run on which dates."""
+
+import datetime as dt
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from scenarios.errors import InputError
+from scenarios.gtfs.feed import Feed
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DATE = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))")
+
+
+def parse_date(date: str | dt.date) -> dt.date:
+    """Read a date with the year first. Any other order would leave day and month to a guess."""
+    if isinstance(date, dt.date):
+        return dt.date(date.year, date.month, date.day)
+    match = _DATE.fullmatch(str(date).strip())
+    try:
+        return dt.date(*(int(part) for part in (match.groups() if match else ()) if part))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"'{date}' is not a date", "Write the year first, like 2026-03-04 or 20260304."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Service:
+    """A weekly pattern between two dates, and the exceptions to it."""
+
+    weekdays: frozenset[int] = frozenset()
+    start: dt.date = dt.date.max
+    end: dt.date = dt.date.min
+    added: frozenset[dt.date] = frozenset()
+    removed: frozenset[dt.date] = frozenset()
+
+    def runs_on(self, date: dt.date) -> bool:
+        weekly = self.start <= date <= self.end and date.weekday() in self.weekdays
+        return date in self.added or (weekly and date not in self.removed)
+
+    def nearest(self, date: dt.date) -> dt.date | None:
+        """The closest date on which the service runs, if it ever does."""
+        dates = set(self.added)
+        if self.start <= self.end:
+            middle = min(max(date, self.start), self.end).toordinal()
+            # Each removed date can put the answer a week further off.
+            reach = 7 * (len(self.removed) + 1)
+            first = max(middle - reach, self.start.toordinal())
+            last = min(middle + reach, self.end.toordinal())
+            dates.update(filter(self.runs_on, map(dt.date.fromordinal, range(first, last + 1))))
+        return min(sorted(dates), key=lambda other: abs(other - date), default=None)
+
+
+def read_services(feed: Feed) -> dict[str, Service]:
+    if not (feed.has("calendar.txt") or feed.has("calendar_dates.txt")):
+        raise InputError(
+            "the feed has neither calendar.txt nor calendar_dates.txt",
+            "GTFS needs one of them to say when trips run.",
+            file=feed.path,
+        )
+    weekly = {}
+    columns = ("service_id", "start_date", "end_date", *WEEKDAYS)
+    for row, (service, start, end, *days) in feed.rows("calendar.txt", columns):
+        with feed.at("calendar.txt", row):
+            weekdays = frozenset(
+                day for day, cell in enumerate(days) if _is_first(WEEKDAYS[day], cell or "0", "10")
+            )
+            weekly[service] = (weekdays, parse_date(start), parse_date(end))
+    added, removed = defaultdict(set), defaultdict(set)
+    columns = ("service_id", "date", "exception_type")
+    for row, (service, date, kind) in feed.rows("calendar_dates.txt", columns):
+        with feed.at("calendar_dates.txt", row):
+            dates = added if _is_first("exception_type", kind, "12") else removed
+            dates[service].add(parse_date(date))
+    never = (frozenset[int](), dt.date.max, dt.date.min)
+    return {
+        name: Service(*weekly.get(name, never), frozenset(added[name]), frozenset(removed[name]))
+        for name in (*weekly, *added)
+    }
+
+
+def _is_first(column: str, cell: str, codes: str) -> bool:
+    """Whether a cell holds the first of the two codes that its column allows."""
+    if cell not in tuple(codes):
+        raise InputError(f"{column} is '{cell}'", f"Use {' or '.join(sorted(codes))}.")
+    return cell == codes[0]
+
+
+def weekly_service(first: dt.date, last: dt.date, weekdays: str | None) -> Service:
+    """Every day between two dates, or only the weekdays named, as in "mon-fri,sun"."""
+    if last < first:
+        raise InputError(f"--until {last} is before {first}", "Give the later date there.")
+    days: set[int] = set()
+    for span in (weekdays or "mon-sun").split(","):
+        start, dash, end = span.partition("-")
+        opens, closes = _weekday(start), _weekday(end if dash else start)
+        days.update((opens + step) % 7 for step in range((closes - opens) % 7 + 1))
+    days &= {(first.weekday() + step) % 7 for step in range(min((last - first).days + 1, 7))}
+    if not days:
+        raise InputError(f"no day from {first} to {last} is one of {weekdays}", "Widen --until.")
+    return Service(frozenset(days), first, last)
+
+
+def _weekday(name: str) -> int:
+    word = name.strip().lower()
+    for day, weekday in enumerate(WEEKDAYS):
+        if len(word) > 1 and weekday.startswith(word):
+            return day
+    raise InputError(f"'{name}' is not a day of the week", "Write them like mon-fri or sat,sun.")

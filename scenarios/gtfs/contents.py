@@ -1,0 +1,94 @@
+"""What a feed offers: its routes, and the days on which each runs."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from scenarios.gtfs.calendars import WEEKDAYS, Service, read_services
+from scenarios.gtfs.feed import Feed
+from scenarios.gtfs.routes import Route, choose_routes, read_routes
+from scenarios.gtfs.trips import count_runs, read_bands, read_trips
+
+# Dates are compared for this long from a route's first, since some calendars run on for ever.
+_LOOK_AHEAD_DAYS = 400
+
+
+@dataclass(frozen=True)
+class DayType:
+    """The dates on which a route runs one number of trips."""
+
+    trips: int
+    dates: tuple[dt.date, ...]
+
+    @property
+    def weekdays(self) -> list[str]:
+        """The days that it usually falls on. A holiday with a Sunday service is not one."""
+        counts = Counter(date.weekday() for date in self.dates)
+        return [WEEKDAYS[day] for day in sorted(counts) if 2 * counts[day] >= max(counts.values())]
+
+    @property
+    def example(self) -> dt.date:
+        usual = self.weekdays
+        return next(date for date in self.dates if WEEKDAYS[date.weekday()] in usual)
+
+
+@dataclass(frozen=True)
+class Offer:
+    route: Route
+    first_date: dt.date | None
+    last_date: dt.date | None
+    days: tuple[DayType, ...]  # the most usual first
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "id": self.route.id,
+            "short_name": self.route.short_name,
+            "long_name": self.route.long_name,
+            "route_type": self.route.type,
+            "first_date": self.first_date and self.first_date.isoformat(),
+            "last_date": self.last_date and self.last_date.isoformat(),
+            "days": [
+                {"trips": day.trips, "weekdays": day.weekdays, "date": day.example.isoformat()}
+                for day in self.days
+            ],
+        }
+
+
+@dataclass(frozen=True)
+class FeedContents:
+    """The routes of a feed. With a `date`, their trips are counted on that day alone."""
+
+    routes: tuple[Offer, ...]
+    date: dt.date | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": 1, "routes": [offer.to_dict() for offer in self.routes]}
+
+
+def read_contents(feed: Feed, names: Sequence[str], date: dt.date | None) -> FeedContents:
+    routes = read_routes(feed)
+    routes = choose_routes(routes, names) if names else routes
+    trips = read_trips(feed, {route.id for route in routes})
+    bands = read_bands(feed, {trip.id for trip in trips})
+    services = read_services(feed)
+    runs: dict[str, Counter[Service]] = defaultdict(Counter)
+    for trip in trips:
+        if trip.service in services:
+            runs[trip.route][services[trip.service]] += count_runs(bands.get(trip.id))
+    return FeedContents(tuple(_offer(route, runs[route.id], date) for route in routes), date)
+
+
+def _offer(route: Route, runs: Counter[Service], date: dt.date | None) -> Offer:
+    ends = [d for s in runs for end in (dt.date.min, dt.date.max) if (d := s.nearest(end))]
+    if not ends:
+        return Offer(route, None, None, ())
+    first, last = min(ends), max(ends)
+    span = range(min((last - first).days + 1, _LOOK_AHEAD_DAYS))
+    dates = defaultdict(list)
+    for day in [date] if date else (first + dt.timedelta(days) for days in span):
+        if trips := sum(count for service, count in runs.items() if service.runs_on(day)):
+            dates[trips].append(day)
+    days = [DayType(trips, tuple(found)) for trips, found in dates.items()]
+    return Offer(route, first, last, tuple(sorted(days, key=lambda day: -len(day.dates))))

@@ -1,0 +1,142 @@
+"""A feed's files, in a zip or a folder, read as streams so that a country's feed fits in memory."""
+
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from scenarios import limits
+from scenarios.errors import InputError
+from scenarios.gtfs.rows import read_rows
+from scenarios.staging import StrPath
+from scenarios.tables.decoding import RESAVE, detect_encoding
+
+_REQUIRED = ("stops.txt", "routes.txt", "trips.txt", "stop_times.txt")
+# Real feeds pack to no less than a fiftieth or so. A large file packed far tighter is a zip bomb.
+_MOST_PACKED = 200
+_SMALL_BYTES = 32 * 2**20
+# zipfile reports a password, or a packing method that it lacks, as a RuntimeError.
+_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_REFETCH = "Download it again, or unpack it and give the folder."
+
+Opener = Callable[[], IO[bytes]]
+
+
+@dataclass(frozen=True)
+class Feed:
+    path: Path
+    files: dict[str, Opener]
+
+    def has(self, name: str) -> bool:
+        return name in self.files
+
+    @contextmanager
+    def at(self, name: str, row: int) -> Iterator[None]:
+        """Locate the block's errors at a row of one of the files."""
+        try:
+            yield
+        except InputError as error:
+            raise error.at(self.path / name, f"row {row}") from None
+
+    def rows(
+        self,
+        name: str,
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        *,
+        only: Container[str] | None = None,
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Each row's number and its cells in the columns named. An absent file has no rows.
+
+        `only` keeps the rows whose first required cell it holds.
+        """
+        if not self.has(name):
+            return
+        file = self.path / name
+        try:
+            with self.files[name]() as stream:
+                encoding = detect_encoding(stream, file=file)
+                stream.seek(0)
+                text = io.TextIOWrapper(stream, encoding)
+                yield from read_rows(text, required, optional, only)
+        except InputError as error:
+            raise error.at(file) from None
+        except UnicodeError:
+            raise InputError("this is not text in one encoding", RESAVE, file=file) from None
+        except _DAMAGE as error:
+            raise InputError(f"cannot read this ({error})", _REFETCH, file=file) from None
+
+
+@contextmanager
+def open_feed(source: StrPath) -> Iterator[Feed]:
+    path = Path(source)
+    try:
+        archive = None if path.is_dir() else zipfile.ZipFile(path)
+    except FileNotFoundError:
+        raise InputError("there is no such file", "Give a zip or a folder.", file=path) from None
+    except (*_DAMAGE, ValueError):
+        remedy = "Give the feed's folder." if path.suffix == ".txt" else _REFETCH
+        raise InputError("this is not a zip, or it is damaged", remedy, file=path) from None
+    try:
+        try:
+            files = _in_archive(archive) if archive else _in_folder(path)
+        except InputError as error:
+            raise error.at(path) from None
+        yield Feed(path, files)
+    finally:
+        if archive:
+            archive.close()
+
+
+def _in_folder(folder: Path) -> dict[str, Opener]:
+    paths = [path for depth in ("*", "*/*") for path in folder.glob(depth) if path.is_file()]
+    chosen = _feed_files([path.relative_to(folder).as_posix() for path in paths])
+    _refuse_large(sum((folder / found).stat().st_size for found in chosen.values()))
+    return {name: partial((folder / found).open, "rb") for name, found in chosen.items()}
+
+
+def _in_archive(archive: zipfile.ZipFile) -> dict[str, Opener]:
+    # zipfile never unpacks more than a member's stated size, so these checks cannot be lied to.
+    members = {name: archive.getinfo(m) for name, m in _feed_files(archive.namelist()).items()}
+    _refuse_large(sum(member.file_size for member in members.values()))
+    for name, member in members.items():
+        if member.file_size > max(_SMALL_BYTES, _MOST_PACKED * member.compress_size):
+            raise InputError(
+                f"{name} unpacks from {member.compress_size:,} bytes to {member.file_size:,}, "
+                f"past the limit of {_MOST_PACKED} times its packed size",
+                "If you trust the feed, unpack it and give the folder.",
+            )
+    return {name: partial(archive.open, member) for name, member in members.items()}
+
+
+def _refuse_large(size: int) -> None:
+    limits.refuse_past(limits.UNPACKED_BYTES, size, "bytes unpacked", "Take one operator's feed.")
+
+
+def _feed_files(names: list[str]) -> dict[str, str]:
+    """The files of the shallowest folder that holds a feed, by their names in the reference."""
+    folders: dict[PurePosixPath, dict[str, str]] = {}
+    # Some publishers name their tables .csv. Sorted, a .txt of the same name comes later and wins.
+    for name in sorted(names, key=str.lower):
+        path = PurePosixPath(name.replace("\\", "/"))
+        if path.suffix.lower() in (".txt", ".csv") and "__MACOSX" not in path.parts:
+            folders.setdefault(path.parent, {})[f"{path.stem.lower()}.txt"] = name
+    feeds = [folder for folder, files in folders.items() if files.keys() & _REQUIRED]
+    feeds = [f for f in feeds if len(f.parts) == min(len(other.parts) for other in feeds)]
+    if not feeds and (inner := [name for name in names if name.lower().endswith(".zip")]):
+        raise InputError(f"this holds no feed, but a zip: {inner[0]}", "Give that zip itself.")
+    if len(feeds) > 1:
+        listed = ", ".join(map(str, feeds[:5]))
+        raise InputError(f"this holds several feeds: {listed}", "Give the folder of one.")
+    files = folders[feeds[0]] if feeds else {}
+    if missing := [name for name in _REQUIRED if name not in files]:
+        raise InputError(
+            f"the feed has no {', '.join(missing)}", "Give a whole GTFS Schedule feed."
+        )
+    return files

@@ -1,0 +1,61 @@
+"""A feed's routes and agencies, and finding the routes that a planner names."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scenarios.errors import InputError, suggest
+from scenarios.gtfs.feed import Feed
+from scenarios.line import name_key
+from scenarios.settings import Agency
+
+
+class Route(NamedTuple):
+    id: str
+    short_name: str
+    long_name: str
+    type: str
+    agency_id: str
+
+    @property
+    def name(self) -> str:
+        return " ".join(dict.fromkeys(filter(None, (self.short_name, self.long_name)))) or self.id
+
+
+def read_routes(feed: Feed) -> list[Route]:
+    optional = ("route_short_name", "route_long_name", "route_type", "agency_id")
+    rows = feed.rows("routes.txt", ("route_id",), optional)
+    return list({cells[0]: Route(*cells) for _, cells in rows}.values())
+
+
+def choose_routes(routes: list[Route], names: Sequence[str]) -> list[Route]:
+    """The routes with these ids or, failing that, these short or long names."""
+    return list(dict.fromkeys(route for name in names for route in _named(routes, name)))
+
+
+def _named(routes: list[Route], name: str) -> list[Route]:
+    if exact := [route for route in routes if route.id == name]:
+        return exact
+    for field in ("id", "short_name", "long_name", "name"):
+        found = [r for r in routes if name_key(getattr(r, field)) == name_key(name) != ""]
+        # Routes that share a name are one line's directions, unless their mode or agency differs.
+        if len({(route.type, route.agency_id) for route in found}) > 1:
+            listed = ", ".join(f"{route.id} ({route.name})" for route in found)
+            raise InputError(f"'{name}' names unlike routes: {listed}", "Give the route's id.")
+        if found:
+            return found
+    if len(parts := [part.strip() for part in name.split(",") if part.strip()]) > 1:
+        return choose_routes(routes, parts)
+    known = [word for route in routes for word in route[:3] if word]
+    raise InputError(
+        f"the feed has no route '{name}'",
+        f"{suggest(name, known)} Leave out --route to list them all.",
+    )
+
+
+def read_agency(feed: Feed, route: Route) -> Agency | None:
+    columns = ("agency_id", "agency_name", "agency_url", "agency_timezone")
+    agencies = [cells for _, cells in feed.rows("agency.txt", (), columns)]
+    for agency_id, name, url, timezone in agencies:
+        if agency_id == route.agency_id or len(agencies) == 1:
+            return Agency(name=name or None, url=url or None, timezone=timezone or None)
+    return None

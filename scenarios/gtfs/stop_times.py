@@ -1,0 +1,157 @@
+"""Reading the stop times of chosen trips, in one pass over a file of any size."""
+
+import math
+from collections import defaultdict
+from collections.abc import Container
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from scenarios import limits
+from scenarios.clock import DAY_S, format_clock
+from scenarios.errors import InputError, suggest
+from scenarios.gtfs.feed import Feed
+from scenarios.gtfs.geography import steps_m
+from scenarios.gtfs.stops import Stop
+from scenarios.gtfs.trips import Band, TripRow, parse_time, parse_whole, shifts
+from scenarios.gtfs.workings import Ledger, Visit, Working
+
+_FILE = "stop_times.txt"
+
+
+class _Row(NamedTuple):
+    sequence: int
+    number: int
+    stop: str
+    times_s: tuple[float, float] | None
+    distance: float | None
+    closed: int  # how many of pickup and drop-off are not offered
+
+
+def read_workings(
+    feed: Feed,
+    trips: list[TripRow],
+    bands: dict[str, list[Band]],
+    stops: dict[str, Stop],
+    ledger: Ledger,
+) -> list[Working]:
+    """The trips with their stops in order and every time filled in."""
+    rows = _read_rows(feed, {trip.id for trip in trips}, stops)
+    workings = []
+    for trip in trips:
+        working = Working(trip.id, trip.block, trip.shape, trip.direction_id)
+        try:
+            calls = _in_sequence(rows.pop(trip.id, []))
+            visits, changes = _visits(calls, stops) if len(calls) > 1 else ([], set())
+        except InputError as error:
+            problem = f"trip '{trip.id}' {error.problem}"
+            raise InputError(problem, error.remedy).at(feed.path / _FILE, error.place) from None
+        if trip.id in bands:
+            template_s = visits[0].departure_s if visits else 0
+            working = replace(working, block="", shifts_s=shifts(bands[trip.id], template_s))
+            changes |= {"unblocked"} if trip.block else set()
+            changes |= set() if all(band.exact for band in bands[trip.id]) else {"nominal"}
+        served = [visit for visit, call in zip(visits, calls, strict=False) if call.closed < 2]
+        changes |= {"passing"} if len(served) < len(visits) else set()
+        if 1 in [call.closed for call in calls if call.closed < 2][1:-1]:
+            changes.add("restricted")
+        for change in changes if len(served) > 1 else {"too_short"}:
+            ledger.record(change, working)
+        if len(served) > 1:
+            workings.append(replace(working, visits=tuple(served)))
+    return workings
+
+
+def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dict[str, list[_Row]]:
+    required = ("trip_id", "stop_id", "stop_sequence")
+    optional = ("arrival_time", "departure_time", "shape_dist_traveled")
+    optional += ("pickup_type", "drop_off_type")
+    rows = defaultdict(list)
+    for count, (number, cells) in enumerate(feed.rows(_FILE, required, optional, only=trips), 1):
+        trip, stop, sequence, arrival, departure, distance, pickup, drop_off = cells
+        try:
+            limits.refuse_past(limits.CALLS, count, "stop times", "Take one line.")
+            if stop not in stops:
+                raise InputError(f"stop_id '{stop}' is not in stops.txt", suggest(stop, stops))
+            times_s = None
+            if arrival or departure:
+                times_s = parse_time(arrival or departure), parse_time(departure or arrival)
+            order = parse_whole("stop_sequence", sequence)
+        except InputError as error:
+            raise error.at(feed.path / _FILE, f"row {number}") from None
+        closed = (pickup in ("1", "1.0")) + (drop_off in ("1", "1.0"))
+        rows[trip].append(_Row(order, number, stop, times_s, _distance(distance), closed))
+    return rows
+
+
+def _distance(cell: str) -> float | None:
+    """Distances are optional and are checked against the map later, so a bad one is only absent."""
+    try:
+        distance = float(cell.replace(",", ".")) if cell else math.nan
+    except ValueError:
+        return None
+    return distance if math.isfinite(distance) else None
+
+
+def _in_sequence(rows: list[_Row]) -> list[_Row]:
+    rows.sort(key=lambda row: row.sequence)
+    kept = rows[:1]
+    for before, row in pairwise(rows):
+        if row.sequence != before.sequence:
+            kept.append(row)
+        elif (row.stop, row.times_s) != (before.stop, before.times_s):
+            raise InputError(
+                f"has stop_sequence {row.sequence} in row {before.number} too",
+                "Give each of its stops a number of its own.",
+                place=f"row {row.number}",
+            )
+    return kept
+
+
+def _visits(rows: list[_Row], stops: dict[str, Stop]) -> tuple[list[Visit], set[str]]:
+    for row in (rows[0], rows[-1]):
+        if row.times_s is None:
+            raise InputError(
+                f"has no time at its first or last stop, {row.stop}",
+                "Only the stops between may be left blank.",
+                place=f"row {row.number}",
+            )
+    times_s, changes = _stated_times(rows)
+    if len(times_s) < len(rows):
+        changes.add("interpolated")
+        for start, end in pairwise(list(times_s)):
+            leaves_s, arrives_s = times_s[start][1], times_s[end][0]
+            for index, share in enumerate(_shares(rows[start : end + 1], stops), start + 1):
+                times_s[index] = (leaves_s + int(share * (arrives_s - leaves_s) + 0.5),) * 2
+    return [Visit(r.stop, r.stop, *times_s[i], r.distance) for i, r in enumerate(rows)], changes
+
+
+def _stated_times(rows: list[_Row]) -> tuple[dict[int, tuple[float, float]], set[str]]:
+    """Arrival and departure by the row's index, for the rows that give them."""
+    stated, changes, latest_s = {}, set(), 0.0
+    for index, row in enumerate(rows):
+        times_s = []
+        for time_s in row.times_s or ():
+            if latest_s - time_s > DAY_S * 0.75:
+                time_s += DAY_S
+                changes.add("midnight")
+            if time_s < latest_s:
+                raise InputError(
+                    f"goes back in time at {row.stop}, "
+                    f"from {format_clock(latest_s)} to {format_clock(time_s)}",
+                    "Mend the time or the stop_sequence.",
+                    place=f"row {row.number}",
+                )
+            times_s.append(latest_s := time_s)
+        if times_s:
+            stated[index] = (times_s[0], times_s[1])
+    return stated, changes
+
+
+def _shares(rows: list[_Row], stops: dict[str, Stop]) -> list[float]:
+    """How far each inner row lies between the outer two: by distance, by the map, or evenly."""
+    stated = [row.distance for row in rows if row.distance is not None]
+    by_distance = [b - a for a, b in pairwise(stated)] if len(stated) == len(rows) else None
+    by_map = steps_m([stops[row.stop].point for row in rows])
+    steps = next(s for s in (by_distance, by_map, [1.0] * len(rows[1:])) if s and min(s) > 0)
+    return [far / sum(steps) for far in accumulate(steps[:-1])]

@@ -1,0 +1,99 @@
+"""Reading trips.txt and frequencies.txt."""
+
+from collections import defaultdict
+from collections.abc import Collection, Container
+from functools import lru_cache
+from typing import NamedTuple
+
+from scenarios import limits
+from scenarios.clock import format_clock
+from scenarios.errors import InputError
+from scenarios.gtfs.feed import Feed
+from scenarios.tables import times
+
+
+class TripRow(NamedTuple):
+    id: str
+    route: str
+    service: str
+    block: str
+    shape: str
+    direction_id: str
+
+
+class Band(NamedTuple):
+    """A row of frequencies.txt: the departures from the first stop, which exclude the end time."""
+
+    starts_s: range
+    exact: bool
+
+
+def read_trips(feed: Feed, routes: Collection[str]) -> list[TripRow]:
+    trips: dict[str, TripRow] = {}
+    for row, (route, trip, *cells) in feed.rows(
+        "trips.txt",
+        ("route_id", "trip_id", "service_id"),
+        ("block_id", "shape_id", "direction_id"),
+        only=routes,
+    ):
+        found = TripRow(trip, route, *cells)
+        if not trip or trips.setdefault(trip, found) != found:
+            with feed.at("trips.txt", row):
+                raise InputError(f"trip_id '{trip}' is blank or used twice", "Give each its own.")
+    return list(trips.values())
+
+
+def read_bands(feed: Feed, trips: Container[str]) -> dict[str, list[Band]]:
+    bands = defaultdict(list)
+    for row, (trip, start, end, headway, exact) in feed.rows(
+        "frequencies.txt",
+        ("trip_id", "start_time", "end_time", "headway_secs"),
+        ("exact_times",),
+        only=trips,
+    ):
+        with feed.at("frequencies.txt", row):
+            start_s, end_s = round(parse_time(start)), round(parse_time(end))
+            if (headway_s := parse_whole("headway_secs", headway)) == 0:
+                raise InputError("headway_secs is 0", "Give 1 or more.")
+            if end_s < start_s:
+                raise InputError(
+                    f"end_time {end} is before start_time {start}",
+                    "Write a time after midnight like 25:30:00.",
+                )
+            # Feeds write a lone departure as a band that ends where it starts.
+            band = Band(range(start_s, max(end_s, start_s + 1), headway_s), exact == "1")
+            if band not in bands[trip]:
+                bands[trip].append(band)
+    return dict(bands)
+
+
+def count_runs(bands: list[Band] | None) -> int:
+    return sum(len(band.starts_s) for band in bands) if bands else 1
+
+
+def shifts(bands: list[Band], template_s: float) -> tuple[tuple[str, float], ...]:
+    """For each departure, a suffix for the trip's name and its time after the template's."""
+    starts_s = sorted(start_s for band in bands for start_s in band.starts_s)
+    named: dict[str, float] = {}
+    for start_s in starts_s:
+        # Bands that overlap can start two trips at once. Both stay, for the checks to find.
+        suffix = f"@{format_clock(start_s)}"
+        while suffix in named:
+            suffix += "+"
+        named[suffix] = start_s - template_s
+    return tuple(named.items())
+
+
+@lru_cache(maxsize=2**17)
+def parse_time(cell: str) -> float:
+    if (time_s := times.parse_time(cell)) > limits.LONGEST_S:
+        raise InputError(f"'{cell}' is over a week into the service day", "Mend the time.")
+    return time_s
+
+
+def parse_whole(column: str, cell: str) -> int:
+    """A whole number, which a spreadsheet or a data frame may have saved as 3.0."""
+    whole, _, fraction = cell.partition(".")
+    if not whole.isdecimal() or len(whole) > 18 or fraction.strip("0"):
+        raise InputError(f"{column} is '{cell}'", "Give a whole number of 0 or more.")
+    return int(whole)
