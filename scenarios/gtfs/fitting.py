@@ -1,13 +1,14 @@
 """Fitting workings to one line: by station, on the stretch asked for, and one way each."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
-from scenarios.gtfs.layout import Layout, Places, find_layout
+from scenarios.gtfs.geography import Places
+from scenarios.gtfs.layout import Layout
 from scenarios.gtfs.ordering import Pattern
-from scenarios.gtfs.stretches import find_stretch
+from scenarios.gtfs.stretches import Stretch, find_stretch
 from scenarios.gtfs.workings import Ledger, Visit, Working
 from scenarios.line import Station
 from scenarios.timetable import Call, Timetable, Trip
@@ -40,19 +41,14 @@ def fit(
 ) -> tuple[Layout, list[Working]]:
     """The line, and the workings in one-way parts on it. `through` names a stretch, if any."""
     patterns = list(dict.fromkeys(working.stations for working in workings))
-    if through:
-        stretch = find_stretch(patterns, places, through)
-        layout = stretch.layout(patterns, places)
-        pieces: Callable[[Pattern], list[tuple[int, int]]] = stretch.pieces
-    else:
-        layout = find_layout(patterns, places)
-        pieces = lambda pattern: [(0, len(pattern) - 1)]  # noqa: E731
+    stretch = find_stretch(patterns, places, through) if through else Stretch(frozenset(places))
+    layout = stretch.layout(patterns, places)
 
     @cache
     def spans(pattern: Pattern) -> list[tuple[int, int]]:
         return [
             (start + first, start + last)
-            for start, end in pieces(pattern)
+            for start, end in stretch.pieces(pattern)
             for first, last in layout.legs(pattern[start : end + 1])
         ]
 
@@ -82,16 +78,12 @@ def _parts(working: Working, spans: list[tuple[int, int]], ledger: Ledger) -> li
     return parts
 
 
-def goes_up(layout: Layout, working: Working) -> bool:
-    return layout.step(working.visits[0].station, working.visits[1].station) > 0
-
-
 def _facing_up(layout: Layout, parts: list[Working], through: Sequence[str]) -> Layout:
     """Up is the way that --between was given, or else that of direction_id 0, if it has one."""
     if through and not layout.loop:
         flip = layout.index[through[0]] > layout.index[through[-1]]
     else:
-        votes = Counter((part.direction_id, goes_up(layout, part)) for part in parts)
+        votes = Counter((part.direction_id, layout.goes_up(part.stations)) for part in parts)
         lean = {up: votes["0", up] + votes["1", not up] for up in (True, False)}
         both_ways = {"0", "1"} <= {direction_id for direction_id, _ in votes}
         flip = both_ways and lean[False] > lean[True]
@@ -106,7 +98,7 @@ def count_platforms(layout: Layout, parts: list[Working]) -> dict[str, int]:
     """For each station, the most stops that the trips of one direction use there."""
     used = defaultdict(set)
     for part in parts:
-        up = goes_up(layout, part)
+        up = layout.goes_up(part.stations)
         for visit in part.visits:
             used[visit.station, up].add(visit.stop)
     return {s: max(len(used[s, True]), len(used[s, False])) for s in layout.stations}

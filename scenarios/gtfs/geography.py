@@ -1,12 +1,13 @@
 """Distances over the ground."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 Point = tuple[float, float]  # latitude and longitude, in degrees
+Places = Mapping[str, Point | None]  # by station
 
 DEGREE_M = 111_195.0  # on a sphere of the Earth's mean radius
 _OFF_SHAPE_M = 300.0
@@ -32,6 +33,11 @@ def steps_m(points: Sequence[Point | None]) -> list[float] | None:
     """The straight lines from each point to the next, if every point is known."""
     known = [point for point in points if point]
     return [distance_m(*pair) for pair in pairwise(known)] if len(known) == len(points) else None
+
+
+def path_m(stations: Sequence[str], places: Places) -> float:
+    """The straight lines through some stations, end to end, or 0 if one is not on the map."""
+    return sum(steps_m([places[station] for station in stations]) or [0])
 
 
 def along_m(shape: Sequence[Point], points: Sequence[Point]) -> list[float] | None:

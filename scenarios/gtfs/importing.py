@@ -11,7 +11,7 @@ from scenarios.errors import InputError, suggest
 from scenarios.gtfs import practice
 from scenarios.gtfs.calendars import read_services
 from scenarios.gtfs.feed import Feed
-from scenarios.gtfs.fitting import by_station, count_platforms, fit, goes_up, to_timetable
+from scenarios.gtfs.fitting import by_station, count_platforms, fit, to_timetable
 from scenarios.gtfs.layout import Layout
 from scenarios.gtfs.lengths import Lengths, find_lengths
 from scenarios.gtfs.routes import Route, choose_routes, read_agency, read_routes
@@ -61,7 +61,7 @@ def import_day(
 ) -> ImportedFeed:
     """`through` names the two ends of a stretch, with or without a station between them."""
     routes = choose_routes(read_routes(feed), names)
-    trips = _trips_on(feed, routes, date)
+    trips, on_routes = _trips_on(feed, routes, date)
     bands = read_bands(feed, {trip.id for trip in trips})
     in_feed = sum(count_runs(bands.get(trip.id)) for trip in trips)
     limits.refuse_past(limits.TRIPS, in_feed, "trips", "Take one line.")
@@ -87,31 +87,34 @@ def import_day(
         agency=read_agency(feed, routes[0]),
         notes=tuple(f"From the feed: {change}." for change in changes if change.limits_verdict),
     )
-    idle = [route.id for route in routes if route.id not in {trip.route for trip in trips}]
-    remarks = (
-        *(f"Route {route} has no trips on this date." for route in idle),
-        *_on_layout(layout, parts),
-        on_lengths,
-    )
+    remarks = (*on_routes, *_on_layout(layout, parts), on_lengths)
     ids = tuple(route.id for route in routes)
     return ImportedFeed(scenario, timetable, ids, date, in_feed, changes, remarks)
 
 
-def _trips_on(feed: Feed, routes: list[Route], date: dt.date) -> list[TripRow]:
+def _trips_on(feed: Feed, routes: list[Route], date: dt.date) -> tuple[list[TripRow], list[str]]:
+    """The day's trips, and remarks on any that might be missed."""
     trips = read_trips(feed, {route.id for route in routes})
-    services = read_services(feed)
     used = {trip.service for trip in trips}
-    running = {name for name in used & services.keys() if services[name].runs_on(date)}
-    if running:
-        return [trip for trip in trips if trip.service in running]
-    others = sorted(d for name in used & services.keys() if (d := services[name].nearest(date)))
-    nearest = min(others, key=lambda other: abs(other - date), default=None)
-    raise InputError(
-        f"route {', '.join(route.id for route in routes)} has no trips on {date:%A} {date}",
-        f"The nearest date with trips is {nearest}. Leave out --date to list its days."
-        if nearest
-        else "It has none on any date. Leave out --route to list the routes.",
-    )
+    services = {name: service for name, service in read_services(feed).items() if name in used}
+    running = [t for t in trips if t.service in services and services[t.service].runs_on(date)]
+    if not running:
+        others = sorted(other for service in services.values() if (other := service.nearest(date)))
+        raise InputError(
+            f"route {', '.join(route.id for route in routes)} has no trips on {date:%A} {date}",
+            f"The nearest date with trips is {min(others, key=lambda other: abs(other - date))}. "
+            "Leave out --date to list its days."
+            if others
+            else "It has none on any date. Leave out --route to list the routes.",
+        )
+    active = {trip.route for trip in running}
+    remarks = [f"Route {r.id} has no trips on this date." for r in routes if r.id not in active]
+    if undated := [trip.service for trip in trips if trip.service not in services]:
+        remarks.append(
+            f"Left out, as no calendar has their service_id ({', '.join(sorted({*undated})[:3])}): "
+            f"{len(undated):,} of the route's trips."
+        )
+    return running, remarks
 
 
 def _find(name: str, stations: Iterable[Station]) -> str:
@@ -144,7 +147,7 @@ def _period(timetable: Timetable, date: dt.date) -> Period:
 def _on_layout(layout: Layout, parts: list[Working]) -> list[str]:
     served: dict[bool, set[str]] = {True: set(), False: set()}
     for part in parts:
-        served[goes_up(layout, part)].update(part.stations)
+        served[layout.goes_up(part.stations)].update(part.stations)
     remarks = []
     if not all(served.values()):
         remarks.append(

@@ -1,17 +1,15 @@
 """Finding the one line or loop that a set of stopping patterns runs on, or why there is none."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise
 
 from scenarios import limits
 from scenarios.errors import InputError
-from scenarios.gtfs.geography import Point, steps_m
+from scenarios.gtfs.geography import Places, path_m
 from scenarios.gtfs.ordering import Pattern, Precedence, between
-
-Places = Mapping[str, Point | None]
 
 # Stations that no trip orders share a track only if calling at all of them is hardly a detour.
 _DETOUR = 1.25
@@ -34,18 +32,26 @@ class Layout:
             return step - count if step > 0 else step + count
         return step
 
+    def goes_up(self, leg: Pattern) -> bool:
+        """The way of a leg's first hop that has one: straight across a loop is either way."""
+        steps = (self.step(*hop) for hop in pairwise(leg))
+        return next((step > 0 for step in steps if not self._across(step)), True)
+
     def legs(self, pattern: Pattern) -> list[tuple[int, int]]:
         """The first and last call of each part that runs one way, for a lap at most."""
         cuts, run = [0], 0
-        for index, (here, there) in enumerate(pairwise(pattern)):
-            step = self.step(here, there)
-            if self.loop and abs(step) * 2 == len(self.stations) and run * step < 0:
-                step = -step  # straight across a loop: it goes on the way that it was going
+        for index, hop in enumerate(pairwise(pattern)):
+            if self._across(step := self.step(*hop)):
+                up = run > 0 if run else self.goes_up(pattern[index:])
+                step = abs(step) if up else -abs(step)
             if run * step < 0 or abs(run + step) > len(self.stations):
                 cuts.append(index)
                 run = 0
             run += step
         return list(pairwise([*cuts, len(pattern) - 1]))
+
+    def _across(self, step: int) -> bool:
+        return self.loop and 2 * abs(step) == len(self.stations)
 
     def path(self, here: str, there: str) -> list[str]:
         """Every station from one to another, both included."""
@@ -64,7 +70,7 @@ def find_layout(patterns: Iterable[Pattern], places: Places) -> Layout:
     legs = [part for leg in legs for part in _open_bulb(leg, legs, places)]
     ring = _ring(legs)
     try:
-        return _line(Precedence(legs), places, strict=ring is not None)
+        return _line(Precedence(legs, places), places, strict=ring is not None)
     except InputError:
         if ring is None:
             raise
@@ -97,8 +103,7 @@ def _open_bulb(leg: Pattern, legs: list[Pattern], places: Places) -> list[Patter
         return [leg]
     start, end = repeat
     bulb = range(start + 1, end)
-    reach = {i: sum(steps_m([places[leg[start]], places[leg[i]]]) or [0]) for i in bulb}
-    turn = max(bulb, key=reach.__getitem__)
+    turn = max(bulb, key=lambda index: path_m([leg[start], leg[index]], places))
     ways = (leg[start : turn + 1], leg[turn : end + 1])
     comes_back = end + 1 < len(leg) or start == 1
     straight = all(_detour([way], places) <= _DETOUR for way in ways) and min(map(len, ways)) == 2
@@ -161,8 +166,9 @@ def _line(order: Precedence, places: Places, *, strict: bool) -> Layout:
     earlier = {station: order.earlier(station) for station in order.stations}
     row: dict[str, None] = {}
     while ready := [s for s in earlier if s not in row and earlier[s] <= row.keys()]:
-        last = [places[station] for station in list(row)[-1:]]
-        row[min(ready, key=lambda s: sum(steps_m([*last, places[s]]) or [0]))] = None
+        # Of two first stations, the one further from the line's far end comes first.
+        here, sign = (next(reversed(row)), 1) if row else (order.forward[0][-1], -1)
+        row[min(ready, key=lambda station: sign * path_m([here, station], places))] = None
     open_pairs = [pair for pair in combinations(row, 2) if not order.ordered(*pair)]
     layout = Layout(tuple(row), by_map=bool(open_pairs))
     rivals = [(a, b) for a, b in open_pairs if strict or order.ways[a] & order.ways[b]]
@@ -178,16 +184,17 @@ def _line(order: Precedence, places: Places, *, strict: bool) -> Layout:
         raise InputError(
             f"the route splits after {_last(layout, earlier[one] & earlier[other])}, and runs "
             f"either by {one} or by {other}",
-            f'Import one way with {between(first, last_station, one)}, or with --via "{other}".',
+            f"Import one way with {between(first, last_station, one)} or "
+            f"{between(first, last_station, other)}.",
         )
     return layout
 
 
 def _detour(paths: Sequence[Sequence[str]], places: Places) -> float:
     """How much longer some paths are than the straight lines between their ends."""
-    steps = [steps_m([places[station] for station in path]) for path in paths]
-    direct = sum(sum(steps_m([places[path[0]], places[path[-1]]]) or [0]) for path in paths)
-    return sum(sum(s) for s in steps if s) / direct if direct and all(steps) else float("inf")
+    lengths = [path_m(path, places) for path in paths]
+    direct = sum(path_m([path[0], path[-1]], places) for path in paths)
+    return sum(lengths) / direct if direct and all(lengths) else float("inf")
 
 
 def _last(layout: Layout, stations: set[str]) -> str:
@@ -195,8 +202,8 @@ def _last(layout: Layout, stations: set[str]) -> str:
 
 
 def _branch(order: Precedence, layout: Layout, one: str, other: str) -> InputError:
-    starts = [station for station in layout.stations if not order.earlier(station)]
-    ends = [station for station in layout.stations if not order.later(station)]
+    starts = sorted(station for station in layout.stations if not order.earlier(station))
+    ends = sorted(station for station in layout.stations if not order.later(station))
     if shared := order.earlier(one) & order.earlier(other):
         junction, tips = _last(layout, shared), ends
     else:

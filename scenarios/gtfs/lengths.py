@@ -7,8 +7,8 @@ from itertools import pairwise
 from statistics import median
 
 from scenarios.gtfs.feed import Feed
-from scenarios.gtfs.geography import Point, along_m, parse_point, steps_m
-from scenarios.gtfs.layout import Layout, Places
+from scenarios.gtfs.geography import Places, Point, along_m, parse_point, path_m
+from scenarios.gtfs.layout import Layout
 from scenarios.gtfs.workings import Working
 
 Lengths = dict[tuple[str, str], float]
@@ -49,12 +49,8 @@ def _sections(
     return {hop: median(found) for hop, found in gains.items() if found}
 
 
-def _straight_m(hop: tuple[str, str], places: Places) -> float:
-    return sum(steps_m([places[station] for station in hop]) or [0])
-
-
 def _unit(stated: Lengths, places: Places) -> str | None:
-    ratios = [length / far for hop, length in stated.items() if (far := _straight_m(hop, places))]
+    ratios = [length / far for hop, length in stated.items() if (far := path_m(hop, places))]
     least, most = _WINDING
     fits = (u for u, metres in _UNITS_M.items() if least <= median(ratios) * metres <= most)
     return next(fits, None) if ratios else None
@@ -65,7 +61,7 @@ def _plausible(lengths: Lengths, places: Places) -> Lengths:
     return {
         hop: round(length_m)
         for hop, length_m in lengths.items()
-        if not (far := _straight_m(hop, places)) or 0.5 * far <= length_m <= 5 * far + 500
+        if not (far := path_m(hop, places)) or 0.5 * far <= length_m <= 5 * far + 500
         if length_m >= 1
     }
 

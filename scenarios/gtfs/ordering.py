@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.errors import InputError
+from scenarios.gtfs.geography import Places, path_m
 
 Pattern = tuple[str, ...]
 
@@ -13,7 +14,8 @@ Pattern = tuple[str, ...]
 class Precedence:
     """A partial order of stations, from patterns that run either way and call nowhere twice."""
 
-    def __init__(self, patterns: Sequence[Pattern]) -> None:
+    def __init__(self, patterns: Sequence[Pattern], places: Places) -> None:
+        self._places = places
         self.stations = list(dict.fromkeys(station for p in patterns for station in p))
         self._index = {station: index for index, station in enumerate(self.stations)}
         self._before = np.zeros((len(self.stations),) * 2, dtype=bool)
@@ -49,9 +51,8 @@ class Precedence:
         if len(left) < len(waiting):
             return left
         for pattern in waiting:
-            if shared := next((station for station in pattern if station in self.ways), None):
-                # It carries the line on past an end, if either way round can.
-                self._add(pattern, (shared == pattern[0]) != bool(self.later(shared)))
+            if known := [station for station in pattern if station in self.ways]:
+                self._add(pattern, self._likely_forward(pattern, known))
                 return [other for other in waiting if other is not pattern]
         here, there = self.forward[0], waiting[0]
         raise InputError(
@@ -60,6 +61,14 @@ class Precedence:
             f"Import one part, as with {between(here[0], here[-1])}. If they are the two "
             "directions of one line, give each pair of stops one name or one parent_station.",
         )
+
+    def _likely_forward(self, pattern: Pattern, known: list[str]) -> bool:
+        if len(known) == 1:
+            # It carries the line on past an end, if either way round can.
+            return (known[0] == pattern[0]) != bool(self.later(known[0]))
+        first, last = self.forward[0][0], self.forward[0][-1]
+        onward, back = ([first, *way, last] for way in (known, known[::-1]))
+        return path_m(onward, self._places) <= path_m(back, self._places)
 
     def _add(self, pattern: Pattern, forward: bool) -> None:
         self.forward.append(pattern if forward else pattern[::-1])

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from scenarios.errors import InputError
-from scenarios.gtfs.geography import steps_m
-from scenarios.gtfs.layout import Layout, Places, find_layout
+from scenarios.gtfs.geography import Places, path_m
+from scenarios.gtfs.layout import Layout, find_layout
 from scenarios.gtfs.ordering import Pattern
 
 # A trip that covers a stretch in under this share of its length has left it by a short cut.
@@ -20,7 +20,7 @@ class Stretch:
     """Some of a route's stations, and the hops between them that leave the stretch."""
 
     stations: frozenset[str]
-    ends: tuple[str, ...]
+    ends: tuple[str, ...] = ()
     short_cuts: frozenset[tuple[str, str]] = frozenset()
 
     def pieces(self, pattern: Pattern) -> list[tuple[int, int]]:
@@ -43,7 +43,7 @@ def find_stretch(patterns: Collection[Pattern], places: Places, stops: Sequence[
     If both ends are one station, it is the loop through that station.
     """
     if stops[0] == stops[-1]:
-        return Stretch(frozenset(_longest_lap(patterns, stops)), ends=())
+        return Stretch(frozenset(_longest_lap(patterns, stops)))
     spine = [stops[0]]
     for goal in stops[1:]:
         spine += _fewest_hops(patterns, spine, goal)
@@ -69,10 +69,9 @@ def find_stretch(patterns: Collection[Pattern], places: Places, stops: Sequence[
 def _short_cuts(
     layout: Layout, hops: set[tuple[str, str]], places: Places
 ) -> frozenset[tuple[str, str]]:
-    def length_m(path: Sequence[str]) -> float:
-        return sum(steps_m([places[station] for station in path]) or [0])
-
-    return frozenset(h for h in hops if length_m(h) < _SHORT_CUT * length_m(layout.path(*h)))
+    return frozenset(
+        hop for hop in hops if path_m(hop, places) < _SHORT_CUT * path_m(layout.path(*hop), places)
+    )
 
 
 def _excursions(patterns: Collection[Pattern], stretch: Stretch) -> Iterator[frozenset[str]]:
@@ -98,7 +97,7 @@ def _fewest_hops(patterns: Collection[Pattern], behind: list[str], goal: str) ->
             if there not in paths:
                 paths[there] = [*paths[here], there]
                 queue.append(there)
-    if goal not in paths:
+    if goal not in paths or goal in behind[:-1]:
         raise InputError(
             f"no trips lead on from {behind[-1]} to {goal}",
             "Give --between two stations of one line, and --via a station between them.",

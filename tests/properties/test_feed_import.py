@@ -1,0 +1,57 @@
+import tempfile
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from metroloop.verbs.feeds import import_gtfs
+from scenarios.errors import InputError
+from tests.invented_feeds import DATE, feed, stops_of, zipped
+
+NAMES = "ABCDEFG"
+stations = st.sampled_from(NAMES)
+places = st.fixed_dictionaries({name: st.tuples(*[st.integers(0, 5)] * 2) for name in NAMES})
+
+
+def bring(files, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        return import_gtfs(zipped(files, Path(folder, "f.zip")), route="R", date=DATE, **options)
+
+
+@given(
+    st.permutations(NAMES),
+    st.lists(st.tuples(st.sets(stations, min_size=2), st.booleans())),
+    places,
+)
+def test_trips_on_a_line_give_that_line_back_wherever_its_stations_lie(order, trips, at):
+    line = "".join(order)
+    patterns = ["".join(sorted(calls, key=line.index, reverse=down)) for calls, down in trips]
+    # No trip need call everywhere, so long as the trips overlap.
+    patterns += [line[:5], line[:2:-1]]
+    imported = bring(feed(*patterns, at=at))
+    assert "".join(imported.scenario.line.names) in (line, line[::-1])
+    assert list(stops_of(imported).values()) == patterns
+
+
+@given(
+    st.lists(st.text(NAMES, min_size=2, max_size=8), min_size=1, max_size=4),
+    st.none() | st.tuples(stations, stations),
+    places,
+)
+def test_any_trips_are_refused_or_fit_the_line_with_each_loss_counted(patterns, between, at):
+    imported = None
+    with suppress(InputError):
+        imported = bring(feed(*patterns, at=at), between=between)
+    if imported is None:
+        return
+    for trip in imported.timetable.trips:
+        assert len(trip.platforms(imported.scenario.line)) == len(trip.calls)
+    lost = {"too_short", "outside", "cut"}
+    counted = {trip for c in imported.changes if c.kind in lost for trip in c.trip_ids}
+    for number, pattern in enumerate(patterns, 1):
+        parts = [p for name, p in stops_of(imported).items() if name.split("/")[0] == f"t{number}"]
+        kept = [hop for part in parts for hop in pairwise(part)]
+        whole = bool(kept) and kept == [(a, b) for a, b in pairwise(pattern) if a != b]
+        assert whole != (f"t{number}" in counted)

@@ -1,0 +1,15 @@
+import pytest
+
+from metroloop.verbs.feeds import import_gtfs
+from tests.invented_feeds import DATE, zipped
+
+
+@pytest.fixture
+def bring(tmp_path):
+    """Import route R on a Wednesday from a feed's files."""
+
+    def run(files, **options):
+        path = zipped(files, tmp_path / "feed.zip")
+        return import_gtfs(path, **{"route": "R", "date": DATE} | options)
+
+    return run
