@@ -5,6 +5,7 @@ please. Their answer is a ceiling that leaves the dynamic programme little to se
 """
 
 import math
+from collections.abc import Iterable
 from itertools import islice
 
 from optimize.knapsack import cheapest
@@ -14,7 +15,7 @@ from optimize.pairings import Choice, Pairing, Pairings, tolerance
 _WIDTH = 20_000
 
 
-def audit(pairings: Pairings, best: Choice | None) -> tuple[Choice | None, bool]:
+def audit(pairings: Iterable[Pairing], best: Choice | None) -> tuple[Choice | None, bool]:
     """The best choice, the same whichever equal one is given, and whether that is certain."""
     certain = True
     for pairing in pairings:

@@ -26,6 +26,7 @@ class Constraint(NamedTuple):
 class Model:
     """Minimise the variables' cost. A variable is known by its number."""
 
+    knapsack: bool = False  # a hint, which spares the solver its heavier tools
     variables: list[Variable] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
 

@@ -1,8 +1,10 @@
 """The result of optimising: a plan, or why there is none."""
 
 from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
 from typing import Any, Literal
 
+from optimize.diagnosis import Diagnosis, diagnose
 from optimize.plan import Plan
 from optimize.problem import Problem
 from optimize.service import service_at
@@ -37,6 +39,11 @@ class Outcome:
     def objective(self) -> str:
         return self._problem.objective
 
+    @cached_property
+    def diagnosis(self) -> Diagnosis | None:
+        """Why there is no plan. It takes many trials, so it is worked out only when asked for."""
+        return diagnose(self._problem) if self.status == "infeasible" else None
+
     @property
     def baseline(self) -> Baseline | None:
         if self.plan is None:
@@ -60,5 +67,6 @@ class Outcome:
             "gap": self.gap,
             **plan,
             "baseline": baseline and asdict(baseline),
+            "diagnosis": self.diagnosis and self.diagnosis.to_dict(),
             "notes": list(self.notes),
         }

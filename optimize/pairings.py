@@ -57,10 +57,13 @@ class Pairing:
 
 
 class Pairings:
-    """Every pairing that a bound leaves open, the most promising first."""
+    """Every pairing that a bound leaves open, the most promising first.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    Fleets stop where every section can run at its slowest, unless `idle_trains` asks for more.
+    """
+
+    def __init__(self, problem: Problem, *, idle_trains: bool = False) -> None:
+        self.problem, self._idle_trains = problem, idle_trains
         rows = np.empty((0, 5))
         if all(problem.profiles):
             self._relaxation = relax(problem.profiles)
@@ -87,7 +90,7 @@ class Pairings:
         service = service_at(self.problem, headway_s)
         if not service.workable:
             return np.empty((0, 5))
-        fleets = np.array(_fleets(service), dtype=float)
+        fleets = np.array(_fleets(service, self._idle_trains), dtype=float)
         longest_s, shortest_s = (fleets * headway_s - s for s in service.standing_s)
         if grid_s := self._grid_s:
             base_s = self.problem.running_s[0]
@@ -100,17 +103,16 @@ class Pairings:
         return rows
 
 
-def _fleets(service: Service) -> range:
+def _fleets(service: Service, idle_trains: bool) -> range:
     problem = service.problem
     fastest_s, slowest_s = problem.running_s
     fewest = service.trains_for(fastest_s)
     if problem.fleet is not None:
         fewest = most = int(problem.fleet)
-    elif service.stepped and service.headway_s % 1:
-        # Each further train shifts the odd fraction, and may be the one that closes the cycle.
+    elif idle_trains or (service.stepped and service.headway_s % 1):
+        # With a fractional headway each train shifts the odd fraction, and may close the cycle.
         most = math.floor((slowest_s + service.standing_s[1] + EPSILON) / service.headway_s)
     else:
-        # With this many any profile fits, and further trains could only stand.
         most = service.trains_for(slowest_s)
     return range(fewest, min(most, problem.rules.fleet or most) + 1)
 

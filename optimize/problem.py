@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from optimize.margins import NO_MARGINS, Margins
 from optimize.needs import require_plannable
@@ -50,7 +51,7 @@ class Problem:
                     f"a margin is for {kind} {unknown[0]!r}", f"Number them 0 to {known[-1]}."
                 )
         require_plannable(
-            self.scenario, costs=self.objective == "cost", headway_limits=self._listed is None
+            self.scenario, costs=self.objective == "cost", headway_limits=self.listed_s is None
         )
 
     @property
@@ -58,7 +59,8 @@ class Problem:
         return self.scenario.rules
 
     @property
-    def _listed(self) -> tuple[float, ...] | None:
+    def listed_s(self) -> tuple[float, ...] | None:
+        """The headways to choose from, or None if every whole second between the limits is."""
         if self.headway_s is not None:
             return (self.headway_s,)
         return None if self.any_headway else self.rules.headways_s
@@ -66,8 +68,8 @@ class Problem:
     @cached_property
     def headways_s(self) -> tuple[float, ...]:
         """The candidates, shortest first. A list may hold some that the limits rule out."""
-        if self._listed is not None:
-            listed = sorted(set(map(float, self._listed)))
+        if self.listed_s is not None:
+            listed = sorted(set(map(float, self.listed_s)))
             limits.refuse_past(limits.HEADWAYS, len(listed), "headways", "List fewer.")
             return tuple(listed)
         shortest, longest = self.headway_limits_s
@@ -110,13 +112,25 @@ class Problem:
     def dwell_limits_s(self) -> tuple[Floats, Floats]:
         stated = [self.scenario.dwell_limits(p) for p in self.scenario.line.platforms]
         return (
-            np.array([least or 0.0 for least, _ in stated]),
-            np.array([math.inf if most is None else most for _, most in stated]),
+            self._at_dwells([least or 0.0 for least, _ in stated]),
+            self._at_dwells([math.inf if most is None else most for _, most in stated]),
         )
 
     @cached_property
     def dwell_margin_s(self) -> Floats:
-        return np.array([self.margins.dwell_s.get(p, 0.0) for p in self.scenario.line.platforms])
+        platforms = self.scenario.line.platforms
+        return self._at_dwells([self.margins.dwell_s.get(p, 0.0) for p in platforms])
+
+    @cached_property
+    def door_share(self) -> Floats:
+        return self._at_dwells(self.ridership.door_share)
+
+    def _at_dwells(self, by_platform: ArrayLike) -> Floats:
+        """Under layover_as_dwell a trip's first and last stops are part of the turnback."""
+        figures = np.array(by_platform, dtype=float)
+        if self.rules.layover_as_dwell:
+            figures.reshape(2, -1)[:, [0, -1]] = 0
+        return figures
 
     @property
     def places(self) -> float:

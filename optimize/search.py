@@ -50,7 +50,7 @@ def best_plan(
         licence=engine.licence,
         formulation=formulation,
         gap=gap if choice else None,
-        plan=choice and assemble(choice.service, choice.fleet, choice.profiles),
+        plan=assemble(choice.service, choice.fleet, choice.profiles) if choice else None,
         notes=(*caveats(scenario), *engine.notes, *notes),
         _problem=problem,
     )

@@ -81,7 +81,7 @@ class Service:
 
 def service_at(problem: Problem, headway_s: float) -> Service:
     rules, riders = problem.rules, problem.ridership
-    door_s = riders.door_share * headway_s
+    door_s = problem.door_share * headway_s
     least, most = problem.dwell_limits_s
     least = np.maximum(least, door_s) + problem.dwell_margin_s
     most = np.minimum(most, headway_s - rules.separation_s)
@@ -89,9 +89,7 @@ def service_at(problem: Problem, headway_s: float) -> Service:
         least, most = np.ceil(least - EPSILON) + 0.0, np.floor(most + EPSILON)
     turnback_s = rules.turnback_s or 0.0
     longest_s = min(
-        (rules.turnback_tracks or math.inf) * headway_s,
-        # Any longer, and the train would make the departure before: a plan with one train less.
-        turnback_s + headway_s - (1 - FRACTION_S),
+        (rules.turnback_tracks or math.inf) * headway_s, headway_s + turnback_lead_s(problem)
     )
     trips = problem.scenario.period.length_s / headway_s
     return Service(
@@ -105,6 +103,14 @@ def service_at(problem: Problem, headway_s: float) -> Service:
         turnback_min_s=turnback_s + np.array(problem.margins.turnback_s),
         turnback_max_s=np.minimum(longest_turnbacks_s(problem), longest_s),
     )
+
+
+def turnback_lead_s(problem: Problem) -> float:
+    """A turnback may last a headway and this. Any longer and, within the tolerance, the train
+    could make the departure before its own: that is another plan, with one train fewer."""
+    rules = problem.rules
+    clear_s = min(math.floor(rules.tolerance_s) + 1, problem.headway_limits_s[0])
+    return (rules.turnback_s or 0.0) - clear_s
 
 
 def longest_turnbacks_s(problem: Problem) -> tuple[float, float]:

@@ -27,7 +27,7 @@ def solve(pairings: Pairings, solver: Solver) -> Answer:
 
 def solve_pairing(pairing: Pairing, solver: Solver) -> Answer:
     service, problem = pairing.service, pairing.service.problem
-    model = Model()
+    model = Model(knapsack=True)
     picks = [
         model.one_of([factor * profile.energy_kwh for profile in options])  # (27)
         for options, factor in zip(problem.profiles, service.energy_factor, strict=True)

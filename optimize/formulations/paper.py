@@ -10,7 +10,7 @@ from optimize.formulations.answer import Answer
 from optimize.model import Model
 from optimize.pairings import Choice, Pairings
 from optimize.problem import EPSILON, Problem
-from optimize.service import FRACTION_S, longest_turnbacks_s, service_at
+from optimize.service import longest_turnbacks_s, service_at, turnback_lead_s
 from optimize.solvers.choosing import Solver
 from scenarios import limits
 
@@ -78,7 +78,7 @@ def _add_standing(model: Model, problem: Problem, headway: int) -> list[int]:
     """The dwells and the two turnbacks."""
     rules, standing = problem.rules, []
     for door_share, least_s, most_s, margin_s in zip(
-        problem.ridership.door_share, *problem.dwell_limits_s, problem.dwell_margin_s, strict=True
+        problem.door_share, *problem.dwell_limits_s, problem.dwell_margin_s, strict=True
     ):
         dwell = model.variable(whole=rules.whole_seconds)
         model.within({dwell: 1, headway: -door_share}, low=margin_s)  # (14)
@@ -92,7 +92,7 @@ def _add_standing(model: Model, problem: Problem, headway: int) -> list[int]:
     ):
         turnback = model.variable(turnback_s + margin_s)
         model.within({turnback: 1}, high=most_s)
-        model.within({turnback: 1, headway: -1}, high=turnback_s - (1 - FRACTION_S))
+        model.within({turnback: 1, headway: -1}, high=turnback_lead_s(problem))
         if rules.turnback_tracks is not None:
             model.within({turnback: 1, headway: -rules.turnback_tracks}, high=0)
         standing.append(turnback)

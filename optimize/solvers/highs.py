@@ -9,6 +9,17 @@ from optimize.model import Model, Solution
 
 LICENCE = "MIT, open source"
 
+# On a knapsack these cost more than the search. A HiGHS too old to know one ignores it.
+_EXTRAS = (
+    "mip_allow_restart",
+    "mip_detect_symmetry",
+    "mip_find_analytic_centre",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
+
 
 def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
     highs = highspy.Highs()
@@ -19,6 +30,7 @@ def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
         "mip_feasibility_tolerance": 1e-8,
         "time_limit": time_limit_s,
         "presolve": "choose" if presolve else "off",
+        **dict.fromkeys(_EXTRAS if model.knapsack else (), False),
     }.items():
         highs.setOptionValue(option, value)
     highs.passModel(_translate(model))

@@ -1,0 +1,110 @@
+"""`optimize` and `frontier`, and the options of every command that plans."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metroloop.cli.options import OUT, Json, Out, ScenarioArgument, Set, finish, load
+from metroloop.terminal.console import progress, say
+
+Objective = Annotated[
+    str,
+    typer.Option(
+        "--objective",
+        metavar="energy|cost",
+        help="What to minimise. Cost is energy, trains and drivers.",
+    ),
+]
+Solver = Annotated[
+    str,
+    typer.Option(
+        "--solver",
+        metavar="auto|gurobi|highs",
+        help="auto is Gurobi where its licence allows, and HiGHS elsewhere.",
+    ),
+]
+Formulation = Annotated[
+    str,
+    typer.Option(
+        "--formulation",
+        metavar="compact|paper",
+        help="Both give the same plan. paper is the slower reference model.",
+    ),
+]
+AnyHeadway = Annotated[
+    bool,
+    typer.Option("--any-headway", help="Try every whole second between the headway limits."),
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(
+        "--time-limit", metavar="SECONDS", help="Stop then, with the best plan and its gap."
+    ),
+]
+
+
+def optimize(
+    scenario: ScenarioArgument,
+    objective: Objective = "energy",
+    solver: Solver = "auto",
+    formulation: Formulation = "compact",
+    any_headway: AnyHeadway = False,
+    time_limit_s: TimeLimit = None,
+    changes: Set = None,
+    out: Out = OUT,
+    as_json: Json = False,
+) -> None:
+    """Find the periodic timetable with the least energy or cost."""
+    from metroloop.terminal.plan import show_outcome
+    from metroloop.verbs import planning
+    from optimize.outcome import Outcome
+
+    def show(outcome: Outcome) -> None:
+        show_outcome(outcome)
+        if outcome.plan:
+            _say_written(out, "timetable.csv", "plan.json")
+
+    outcome = planning.optimize(
+        load(scenario, changes),
+        objective=objective,
+        solver=solver,
+        formulation=formulation,
+        any_headway=any_headway,
+        time_limit_s=time_limit_s,
+        out=out,
+    )
+    finish(outcome, show, as_json=as_json, ok=outcome.plan is not None)
+
+
+def frontier(
+    scenario: ScenarioArgument,
+    solver: Solver = "auto",
+    any_headway: AnyHeadway = False,
+    changes: Set = None,
+    out: Out = OUT,
+    as_json: Json = False,
+) -> None:
+    """List the best energy and cost for each headway and fleet."""
+    from metroloop.terminal.plan import show_frontier
+    from metroloop.verbs import planning
+    from optimize.frontier import Frontier
+
+    def show(result: Frontier) -> None:
+        show_frontier(result)
+        if result.plans:
+            _say_written(out, "frontier.csv", "frontier.json")
+
+    with progress("Solving") as report:
+        result = planning.frontier(
+            load(scenario, changes),
+            solver=solver,
+            any_headway=any_headway,
+            out=out,
+            progress=report,
+        )
+    finish(result, show, as_json=as_json, ok=bool(result.plans))
+
+
+def _say_written(folder: Path, *names: str) -> None:
+    say(f"Wrote {' and '.join(str(folder / name) for name in names)}.")

@@ -1,0 +1,82 @@
+"""`optimize` and `frontier`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from metroloop.verbs.inputs import ScenarioLike, as_scenario
+from optimize.frontier import Frontier, trace_frontier
+from optimize.outcome import Outcome
+from optimize.search import best_plan
+from scenarios.files.timetable import write_timetable
+from scenarios.staging import StrPath, staged, write_json
+from scenarios.tables.writing import write_table
+
+_COLUMNS = (
+    "headway_s",
+    "fleet",
+    "cycle_s",
+    "energy_kwh",
+    "cost",
+    "peak_load",
+    "peak_load_share",
+    "mean_wait_s",
+)
+
+
+def optimize(
+    scenario: ScenarioLike,
+    *,
+    objective: str = "energy",
+    solver: str = "auto",
+    formulation: str = "compact",
+    any_headway: bool = False,
+    time_limit_s: float | None = None,
+    out: StrPath | None = None,
+) -> Outcome:
+    """Find the periodic plan with the least energy or cost, or the reason that there is none.
+
+    If there is a plan, `out` gets timetable.csv and plan.json.
+    """
+    outcome = best_plan(
+        as_scenario(scenario),
+        objective=objective,
+        solver=solver,
+        formulation=formulation,
+        any_headway=any_headway,
+        time_limit_s=time_limit_s,
+    )
+    if out is not None and outcome.plan is not None:
+        with staged(out) as folder:
+            write_outcome(outcome, folder)
+    return outcome
+
+
+def frontier(
+    scenario: ScenarioLike,
+    *,
+    solver: str = "auto",
+    any_headway: bool = False,
+    out: StrPath | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Frontier:
+    """Find the best plan for each headway and fleet that the rules allow.
+
+    If there are any, `out` gets frontier.csv and frontier.json. `progress` is told (done, total).
+    """
+    result = trace_frontier(
+        as_scenario(scenario), solver=solver, any_headway=any_headway, progress=progress
+    )
+    if out is not None and result.plans:
+        rows = ([getattr(plan, column) for column in _COLUMNS] for plan in result.plans)
+        with staged(out) as folder:
+            write_table(folder / "frontier.csv", _COLUMNS, rows)
+            write_json(folder / "frontier.json", result.to_dict())
+    return result
+
+
+def write_outcome(outcome: Outcome, folder: Path) -> None:
+    """Write plan.json, and the plan's timetable.csv, into a folder that is being staged."""
+    write_json(folder / "plan.json", outcome.to_dict())
+    if outcome.plan is not None:
+        timetable = outcome.plan.timetable(outcome.scenario)
+        write_timetable(timetable, folder / "timetable.csv", outcome.scenario)

@@ -1,0 +1,201 @@
+"""What stands in the way of one headway, each with the least change that would clear it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from optimize.changes import Change, merged
+from optimize.problem import EPSILON, Problem
+from optimize.ridership import Floats
+from optimize.service import Service, longest_turnbacks_s, turnback_lead_s
+
+
+class Obstacle(NamedTuple):
+    kind: str
+    text: str
+    size: float  # how far past its limit, as a share of the limit
+    changes: tuple[Change, ...]  # none if no key can clear it
+
+
+def obstacles(service: Service) -> list[Obstacle]:
+    """All but a cycle that will not close, which only a search can show."""
+    finders = (_headway, _capacity, _platform, _dwell, _turnback, _fleet)
+    return [obstacle for find in finders for obstacle in find(service)]
+
+
+def open_cycle(service: Service) -> Obstacle:
+    """The obstacle that is left when a headway has no other, and still no plan."""
+    problem, headway_s = service.problem, service.headway_s
+    shortest_s, longest_s = (
+        round(running_s + standing_s, 2)
+        for running_s, standing_s in zip(problem.running_s, service.standing_s, strict=True)
+    )
+    fleet = problem.fleet or service.trains_for(problem.running_s[0])
+    cycle_s = fleet * headway_s
+    if cycle_s > longest_s:
+        why = f"it takes at most {math.floor(longest_s):,} s"
+    else:
+        dwells = "whole-second dwells" if service.stepped else "dwells"
+        why = f"it takes {shortest_s:,g} s or more, and no mix of profiles and {dwells} gives that"
+    return Obstacle(
+        "cycle",
+        f"at {headway_s:g} s a round trip must fill a whole number of headways, which is "
+        f"{cycle_s:,g} s with {_trains(fleet)}, but {why}",
+        max(0.0, cycle_s - longest_s) / cycle_s,
+        (),
+    )
+
+
+def _headway(service: Service) -> Iterator[Obstacle]:
+    headway_s, (shortest_s, longest_s) = service.headway_s, service.problem.headway_limits_s
+    if not shortest_s <= headway_s <= longest_s:
+        short = headway_s < shortest_s
+        limit_s, key = (shortest_s, "min") if short else (longest_s, "max")
+        side = "under the shortest" if short else "over the longest"
+        yield Obstacle(
+            "headway",
+            f"{headway_s:g} s is {side} headway allowed, {limit_s:g} s",
+            abs(headway_s / limit_s - 1),
+            (Change(f"rules.headway_{key}_s", headway_s),),
+        )
+
+
+def _capacity(service: Service) -> Iterator[Obstacle]:
+    problem, load = service.problem, float(service.load.max())
+    if load > problem.places + EPSILON:
+        excess, kept = load / problem.places - 1, problem.margins.capacity
+        section = problem.scenario.line.sections[service.load.argmax()]
+        percent = f"{excess:.0%}" if excess >= 0.01 else f"{100 * excess:.1g}%"
+        yield Obstacle(
+            "capacity",
+            f"{service.headway_s:g} s would overload {section} by {percent}"
+            + (f" with {100 * kept:.3g}% of the places kept free" if kept else ""),
+            excess,
+            (Change("train.capacity", math.ceil(load / (1 - kept) - EPSILON)),),
+        )
+
+
+def _platform(service: Service) -> Iterator[Obstacle]:
+    problem, headway_s = service.problem, service.headway_s
+    separation_s, dwell_s = problem.rules.separation_s, float(service.dwell_min_s.max())
+    if dwell_s + separation_s <= headway_s + EPSILON:
+        return
+    changes: tuple[Change, ...]
+    if separation_s and (dwell_s <= headway_s or separation_s >= headway_s):
+        changes = (Change("rules.separation_s", round(max(0.0, headway_s - dwell_s), 9)),)
+    else:
+        changes = tuple(_shorter_dwells(service, math.floor(headway_s - separation_s)))
+    name = problem.scenario.line.platform_name(int(service.dwell_min_s.argmax()))
+    yield Obstacle(
+        "platform",
+        f"{headway_s:g} s leaves no time at {name} for a dwell of {dwell_s:.4g} s"
+        + (f" and a separation of {separation_s:g} s" if separation_s else ""),
+        (dwell_s + separation_s) / headway_s - 1,
+        changes,
+    )
+
+
+def _shorter_dwells(service: Service, most_s: float) -> Iterator[Change]:
+    problem = service.problem
+    room_s = most_s - problem.dwell_margin_s
+    if room_s.min() < 0:
+        return
+    over = problem.dwell_limits_s[0] > room_s
+    yield from _dwell_limits(problem, "dwell_min_s", over, room_s)
+    if (service.door_s > room_s).any():
+        # Doors that must be quickened anyway may as well meet the longest dwell too.
+        limit_s = np.floor(problem.dwell_limits_s[1]) - problem.dwell_margin_s
+        room_s = np.clip(limit_s, 0, room_s)
+        slow = service.door_s > room_s
+        share = (room_s[slow] / service.door_s[slow]).min()
+        for key in ("alight_s_per_passenger", "board_s_per_passenger"):
+            if rate_s := getattr(problem.scenario.train, key):
+                yield Change(f"train.{key}", math.floor(rate_s * share * 1e4) / 1e4)
+
+
+def _dwell(service: Service) -> Iterator[Obstacle]:
+    problem, needed_s = service.problem, service.dwell_min_s
+    most_s = problem.dwell_limits_s[1]
+    if not (over := needed_s > most_s + EPSILON).any():
+        return
+    worst = int((needed_s - most_s).argmax())
+    if problem.dwell_margin_s[worst]:
+        reason = "with its margin"
+    elif service.door_s[worst] > most_s[worst]:
+        reason = "for alighting and boarding"
+    else:
+        reason = "in whole seconds"
+    yield Obstacle(
+        "dwell",
+        f"{service.headway_s:g} s needs a dwell of {_up(needed_s[worst]):g} s at "
+        f"{problem.scenario.line.platform_name(worst)} {reason}, over the limit of "
+        f"{most_s[worst]:g} s",
+        float(needed_s[worst] / max(most_s[worst], 1) - 1),
+        _dwell_limits(problem, "dwell_max_s", over, needed_s),
+    )
+
+
+def _dwell_limits(
+    problem: Problem, key: str, wrong: np.ndarray, limit_s: Floats
+) -> tuple[Change, ...]:
+    """Move each wrong platform's limit: its own if it has one, or else the rule."""
+    line, changes = problem.scenario.line, []
+    # The furthest goes last, so that its change to the rule is the one that stands.
+    furthest_last = np.argsort(limit_s if key == "dwell_max_s" else -limit_s, kind="stable")
+    for platform in furthest_last[wrong[furthest_last]].tolist():
+        own_s = getattr(line.stations[line.station_of(platform)], key)[line.direction_of(platform)]
+        value = _up(limit_s[platform]) if key == "dwell_max_s" else float(limit_s[platform])
+        changes.append(
+            Change(f"rules.{key}", value) if own_s is None else Change(key, value, platform)
+        )
+    return merged(changes)
+
+
+def _turnback(service: Service) -> Iterator[Obstacle]:
+    problem, headway_s = service.problem, service.headway_s
+    turnback_s, tracks = float(service.turnback_min_s.max()), problem.rules.turnback_tracks
+    turning = math.ceil((turnback_s - EPSILON) / headway_s)
+    if tracks is not None and turning > tracks:
+        yield Obstacle(
+            "tracks",
+            f"at {headway_s:g} s a turnback of {turnback_s:g} s has {turning} trains turning at "
+            f"once, with tracks for {tracks}",
+            turnback_s / (tracks * headway_s) - 1,
+            (Change("rules.turnback_tracks", turning),),
+        )
+    if turnback_s > headway_s + turnback_lead_s(problem) + EPSILON:
+        text = f"a turnback margin as long as the headway of {headway_s:g} s is a spare train"
+        yield Obstacle("turnback", text, math.inf, ())
+    elif (service.turnback_min_s > np.add(longest_turnbacks_s(problem), EPSILON)).any():
+        most_s = longest_turnbacks_s(problem)[1]
+        yield Obstacle(
+            "turnback",
+            f"a turnback takes {turnback_s:g} s with its margin, over the limit of {most_s:g} s",
+            turnback_s / max(most_s, 1) - 1,
+            (Change("rules.turnback_max_s", turnback_s),),
+        )
+
+
+def _fleet(service: Service) -> Iterator[Obstacle]:
+    problem = service.problem
+    needed = max(service.trains_for(problem.running_s[0]), problem.fleet or 0)
+    for has, is_rule in ((problem.rules.fleet, True), (problem.fleet, False)):
+        if has is not None and needed > has:
+            yield Obstacle(
+                "fleet",
+                f"the line needs {needed} trains at {service.headway_s:g} s and has {has}",
+                needed / has - 1,
+                (Change("rules.fleet", needed),) if is_rule else (),
+            )
+            return
+
+
+def _trains(count: int) -> str:
+    return "1 train" if count == 1 else f"{count} trains"
+
+
+def _up(time_s: float) -> float:
+    """Rounded up to a tenth of a second."""
+    return math.ceil(time_s * 10 - EPSILON) / 10
