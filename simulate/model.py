@@ -1,9 +1,9 @@
 """The SimPy model, which is the definition of how the line works."""
 
+import math
 from collections import defaultdict
 from collections.abc import Generator
 
-import numpy as np
 import simpy
 from simpy.resources.resource import Request
 
@@ -35,66 +35,63 @@ class _Railway:
         self.platforms = defaultdict[int, simpy.Resource](lambda: simpy.Resource(env))
         self.turnbacks = defaultdict[int, simpy.Resource](lambda: simpy.Resource(env))
         # Resources serve whoever asks first. These events make trains ask in the planned order.
-        self.arrived = defaultdict[int, simpy.Event](env.event)
-        self.departed = defaultdict[int, simpy.Event](env.event)
+        self.awaited = defaultdict[tuple[str, int], simpy.Event](env.event)
 
     def train(self, trips: list[int]) -> Process:
-        schedule, calls = self.schedule, self.schedule.calls
+        schedule, calls, days, day = self.schedule, self.schedule.calls, self.days, self.day
         turnback = None
         for trip in trips:
             first, last = int(calls.starts[trip]), int(calls.ends[trip])
-            yield self.env.timeout(schedule.turn_s[first])
-            yield self.until(calls.arrival_s[first])
+            yield self.until(max(calls.arrival_s[first], self.env.now + schedule.turn_s[first]))
             for call in range(first, last + 1):
-                yield from self.after(self.arrived, schedule.enters_after[call])
+                yield from self.after("arrival_s", schedule.enters_after[call])
                 platform = yield from self.take(self.platforms, schedule.track[call])
-                self.free(turnback)
-                turnback = None
-                self.mark("arrival_s", self.arrived, call)
+                if call == first:
+                    self.free(turnback)
+                self.mark("arrival_s", call)
 
-                doors_s = self.env.now + self.days.dwell_delay_s[self.day, call]
+                doors_s = self.env.now + days.dwell_delay_s[day, call]
                 earliest_s = max(
-                    calls.departure_s[call] + self.days.held_s[self.day, call],
+                    calls.departure_s[call] + days.held_s[day, call],
                     doors_s + schedule.dwell_min_s[call],
                 )
                 if (leader := schedule.leaves_after[call]) != NONE:
-                    yield from self.after(self.departed, leader)
-                    earliest_s = max(
-                        earliest_s, self.log["departure_s"][leader] + schedule.headway_s
-                    )
+                    yield from self.after("departure_s", leader)
+                    clear_s = self.log["departure_s"][leader] + schedule.headway_s
+                    earliest_s = max(earliest_s, clear_s)
                 yield self.until(self.exchange.serve(call, doors_s, earliest_s))
 
                 if call == last:
-                    yield from self.after(self.departed, schedule.turns_after[call])
+                    yield from self.after("departure_s", schedule.turns_after[call])
                     turnback = yield from self.take(self.turnbacks, schedule.turnback_track[call])
-                self.mark("departure_s", self.departed, call)
-                self.env.process(self.clear(platform))
+                self.mark("departure_s", call)
+                self.free(platform, after_s=schedule.scenario.rules.separation_s)
                 if call != last:
-                    yield self.env.timeout(self.drive(call))
+                    yield self.until(self.env.now + self.drive(call) + days.run_delay_s[day, call])
 
     def drive(self, call: int) -> float:
-        """The running time. A late train takes the fastest profile that is not early."""
+        """The running time. A late train takes the fastest profile that does not make it early."""
         running = self.schedule.running
         run_s, empty_kwh = running.run_s[call], running.empty_kwh[call]
-        left_s = self.schedule.calls.arrival_s[call + 1] - self.env.now
+        on_time_s = self.schedule.calls.arrival_s[call + 1] - self.env.now - 1e-9
         if (section := running.section[call]) != NONE:
-            fitting = np.flatnonzero(running.options_s[section] >= left_s - 1e-9)
-            if len(fitting) and running.options_s[section, fitting[0]] < run_s:
-                run_s = running.options_s[section, fitting[0]]
-                empty_kwh = running.options_kwh[section, fitting[0]]
+            for option, option_s in enumerate(running.options_s[section].tolist()):
+                if on_time_s <= option_s < run_s:
+                    run_s, empty_kwh = option_s, running.options_kwh[section, option]
         self.exchange.charge(call, empty_kwh)
-        return run_s + self.days.run_delay_s[self.day, call]
+        return run_s
 
     def until(self, time_s: float) -> simpy.Timeout:
-        return self.env.timeout(max(0.0, time_s - self.env.now))
+        return self.env.timeout(max(0.0, float(time_s) - self.env.now))
 
-    def after(self, events: dict[int, simpy.Event], call: int) -> Process:
-        if call != NONE and not events[call].triggered:
-            yield events[call]
+    def after(self, moment: str, call: int) -> Process:
+        if call != NONE and math.isnan(self.log[moment][call]):
+            yield self.awaited[moment, call]
 
-    def mark(self, field: str, events: dict[int, simpy.Event], call: int) -> None:
-        self.log[field][call] = self.env.now
-        events[call].succeed()
+    def mark(self, moment: str, call: int) -> None:
+        self.log[moment][call] = self.env.now
+        if (moment, call) in self.awaited:
+            self.awaited[moment, call].succeed()
 
     def take(
         self, tracks: dict[int, simpy.Resource], track: int
@@ -104,10 +101,8 @@ class _Railway:
         yield (request := tracks[track].request())
         return request
 
-    def free(self, request: Request | None) -> None:
-        if request is not None:
+    def free(self, request: Request | None, after_s: float = 0.0) -> None:
+        if request is not None and after_s:
+            self.env.timeout(after_s).callbacks.append(lambda _: self.free(request))
+        elif request is not None:
             request.resource.release(request)
-
-    def clear(self, platform: Request | None) -> Process:
-        yield self.env.timeout(self.schedule.scenario.rules.separation_s)
-        self.free(platform)

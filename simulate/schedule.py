@@ -41,15 +41,15 @@ class Schedule:
     pattern: Ints  # the call's row in `serves`
     serves: Flags  # by pattern and station: whether the train will call there
 
-    @property
+    @cached_property
     def headway_s(self) -> float:
         return max(self.scenario.rules.headway_min_s or 0, SAME_MOMENT_S)
 
-    @property
+    @cached_property
     def capacity(self) -> float:
         return self.scenario.train.capacity or UNLIMITED
 
-    @property
+    @cached_property
     def passenger_share(self) -> float:
         """A passenger's mass over the train's. NaN if it matters and is unknown."""
         train = self.scenario.train
@@ -62,13 +62,6 @@ class Schedule:
         return np.where(self.calls.stated, per_passenger_s or 0.0, 0.0)
 
     @cached_property
-    def goes_to(self) -> Ints:
-        """At a trip's last call, the first call of the train's next trip."""
-        starts, following = np.flatnonzero(self.came_from != NONE), np.full(len(self.calls), NONE)
-        following[self.came_from[starts]] = starts
-        return following
-
-    @cached_property
     def stands_after(self) -> Ints:
         """The call that holds the same platform track just before."""
         return self._before(self.track, self.calls.arrival_s, self.calls.departure_s)
@@ -77,6 +70,13 @@ class Schedule:
     def turns_after(self) -> Ints:
         """The last call whose train holds the same turnback track just before."""
         return self._before(self.turnback_track, self.calls.departure_s)
+
+    @cached_property
+    def track_freed_by(self) -> Ints:
+        """The first call of that train's next trip, for which it leaves the track."""
+        starts, goes_to = np.flatnonzero(self.came_from != NONE), np.full(len(self.calls) + 1, NONE)
+        goes_to[self.came_from[starts]] = starts
+        return goes_to[self.turns_after]
 
     def _before(self, tracks: Ints, *times: Floats) -> Ints:
         before = np.full(len(self.calls), NONE)

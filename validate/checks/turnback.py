@@ -59,7 +59,7 @@ def check_turnback(evidence: Evidence) -> Check:
 def _tracks(evidence: Evidence) -> Iterator[Bound]:
     calls, schedule, tracks = evidence.calls, evidence.schedule, evidence.rules.turnback_tracks
     ends = np.flatnonzero(schedule.turns_after != NONE)
-    freed_by = schedule.goes_to[schedule.turns_after[ends]]
+    freed_by = schedule.track_freed_by[ends]
     yield Bound(
         kind="no_track",
         calls=ends,
