@@ -1,26 +1,68 @@
-"""A scenario's own demand table."""
+"""A scenario's own demand table. Unlike an import, it may leave no passenger out."""
 
+import logging
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from scenarios.clock import format_clock
 from scenarios.demand import Demand
+from scenarios.errors import InputError
 from scenarios.line import Line
+from scenarios.ridership.flows import Reading
+from scenarios.ridership.layout import holds_demand, read_flows
+from scenarios.ridership.matching import spellings
+from scenarios.ridership.tally import Tally
 from scenarios.settings import Period
 from scenarios.staging import StrPath
-from scenarios.tables.grid import open_grid
-from scenarios.tables.numbers import parse_number
+from scenarios.tables.grid import Cell, Grid, open_grid
+from scenarios.tables.times import EARLY_S
 from scenarios.tables.writing import write_table
 
 
 def read_demand(path: Path, line: Line, period: Period) -> Demand:
-    header, *rows = open_grid(path, known=line.names)
-    passengers = np.zeros((len(line.names), len(line.names)))
-    for row in rows:
-        for name, cell in zip(header.cells[1:], row.cells[1:], strict=True):
-            passengers[line.index(row.cells[0]), line.index(name)] = parse_number(cell)
-    return Demand(passengers)
+    grid = open_grid(path, known=spellings(line), fits=lambda grid: holds_demand(grid, line.find))
+    index = cache(line.index)
+
+    def station(label: Cell) -> int:
+        try:
+            return index(label.text)
+        except InputError as error:
+            remedy = f"{error.remedy} For a network's table, use `metroloop import demand`."
+            raise grid.locate(InputError(error.problem, remedy), *label) from None
+
+    try:
+        reading = read_flows(grid, line.find, period)
+        tally = Tally(len(line.stations))
+        for origin, destination, count, day, when in reading.flows:
+            tally.add(day, when, station(origin), station(destination), count)
+        notes = [*reading.notes, *_gaps(reading, line, grid)]
+        # Times stay as written on a line that runs all night.
+        all_night = any(when and when[0] <= EARLY_S < when[1] for _, when in tally.counts)
+        wraps = reading.wraps and not all_night
+        demand, _, assumed = tally.demand(day_starts_s=EARLY_S if wraps else 0)
+    except InputError as error:
+        raise error.at(grid.path) from None
+    if any(holds_demand(open_grid(grid.path, sheet=s), line.find) for s in grid.other_sheets):
+        notes.append(f"The sheet '{grid.sheet}' is read. Name another as in '{path.name}#NAME'.")
+    for note in (*notes, *assumed):
+        logging.getLogger("metroloop").warning(f"{grid.path}: {note}")
+    return demand
+
+
+def _gaps(reading: Reading, line: Line, grid: Grid) -> list[str]:
+    """A matrix that lacks a row or a column has been cut short. One that lacks both gets a note."""
+    if reading.rows is None:
+        return []
+    origins = {line.find(text) for text in {flow.origin.text for flow in reading.flows}}
+    destinations = {line.find(text) for text in {flow.destination.text for flow in reading.flows}}
+    for index, name in enumerate(line.names):
+        if (index in origins) != (index in destinations):
+            lacks = "column" if (index in origins) == (reading.rows == "entries") else "row"
+            raise grid.locate(InputError(f"{name} has no {lacks}", "Add it, if only with zeros."))
+    absent = [name for index, name in enumerate(line.names) if index not in origins]
+    return [f"The matrix has no passengers for {', '.join(absent)}."] if absent else []
 
 
 def write_demand(demand: Demand, path: StrPath, line: Line) -> None:

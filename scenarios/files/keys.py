@@ -103,7 +103,7 @@ def unknown_key(key: str) -> InputError:
 
 def _all_keys() -> list[str]:
     tables = (key for name, model in TABLES.items() for key in _keys_of(name, model))
-    return [*TOP_KEYS, *tables]
+    return [*TOP_KEYS, *tables, "physics.track", "physics.train"]
 
 
 def _keys_of(name: str, annotation: Any) -> list[str]:

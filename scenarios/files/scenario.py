@@ -20,7 +20,7 @@ from scenarios.files.sections import read_line, write_sections
 from scenarios.files.stations import write_stations
 from scenarios.files.toml import read_toml, scenario_toml
 from scenarios.line import Station
-from scenarios.physics import settings as physics
+from scenarios.physics.settings import resolve, resolve_mass
 from scenarios.scenario import Scenario
 from scenarios.settings import Period
 from scenarios.staging import StrPath
@@ -72,8 +72,10 @@ def _scenario(document: dict[str, Any], folder: Path, changes: Mapping[str, obje
     for key in document:
         if key not in TOP_KEYS and key not in TABLES:
             raise unknown_key(key)
-    if isinstance(document.get("physics"), dict) and hasattr(physics, "resolve"):
-        document["physics"] = physics.resolve(document["physics"], folder)
+    if isinstance(physics := document.get("physics"), dict):
+        document["physics"] = resolve(physics, folder)
+        if isinstance(train := document.setdefault("train", {}), dict):
+            train.setdefault("mass_t", resolve_mass(physics, folder))
     parts: dict[str, Any] = {
         name: read_settings(name, document[name]) for name in TABLES if name in document
     }

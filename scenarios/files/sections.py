@@ -1,6 +1,6 @@
 """The sections table, which gives the line its order, lengths and running profiles."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 from scenarios import limits
@@ -19,7 +19,12 @@ _COLUMNS = {
     "run_s": "run_time_s running_time_s runtime_s",
     "energy_kwh": "kwh",
 }
-_UNITLESS = {"length": "length_m", "distance": "length_m", "run": "run_s", "energy": "energy_kwh"}
+_UNITLESS = {
+    "length": "length_m",
+    "distance": "length_m",
+    "run(ning)?": "run_s",
+    "energy": "energy_kwh",
+}
 MIRRORED = "The down direction has no profiles of its own: it is assumed to run as the up does."
 
 Ends = tuple[str, str]
@@ -50,7 +55,7 @@ def _line(stations: tuple[Station, ...], sections: list[Section], path: Path) ->
 
 def _read_sections(table: Table) -> tuple[dict[Ends, Section], dict[Ends, Row]]:
     """Each section, and the row where it is first named."""
-    _refuse_other_units(table)
+    table.refuse_other_units(_UNITLESS)
     decimal = table.decimal_mark(table, "length_m", "run_s", "energy_kwh")
     spelling: dict[str, str] = {}
     sections: dict[Ends, Section] = {}
@@ -73,16 +78,6 @@ def _read_sections(table: Table) -> tuple[dict[Ends, Section], dict[Ends, Row]]:
     if not sections:
         raise table.locate(InputError("the table has no sections", "Add a row for each."))
     return sections, first_rows
-
-
-def _refuse_other_units(table: Table) -> None:
-    for index, heading in enumerate(table.header.cells):
-        for word, column in _UNITLESS.items():
-            if name_key(heading).startswith(word) and column not in table.columns:
-                error = InputError(
-                    f"'{heading}' is not a column", f"Head it '{column}', and use that unit."
-                )
-                raise table.grid.locate(error, table.header, index)
 
 
 def _with_row(section: Section, table: Table, row: Row, decimal: str) -> Section:
@@ -149,7 +144,7 @@ def _both_ways(
         if section is None:
             error = InputError(
                 f"{destination} - {origin} has no section back from {origin} to {destination}",
-                "Check the spelling. Give the down direction whole, or leave it out to mirror the up.",
+                "Check the spelling. Give the down direction whole, or leave it out altogether.",
             )
             raise table.locate(error, first_rows[destination, origin])
         sections.append(section)
@@ -160,6 +155,6 @@ def write_sections(line: Line, path: StrPath) -> None:
     rows = (
         (section.origin, section.destination, section.length_m, *profile)
         for section in line.sections
-        for profile in [(p.run_s, p.energy_kwh) for p in section.profiles] or [(None, None)]
+        for profile in list(map(astuple, section.profiles)) or [(None, None)]
     )
     write_table(path, list(_COLUMNS), rows)

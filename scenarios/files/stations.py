@@ -37,6 +37,7 @@ _DIRECTIONS = {"": "both", "both": "both", "up": "up", "down": "down"}
 def read_stations(path: Path, names: tuple[str, ...] | None = None) -> tuple[Station, ...]:
     """The stations with these names, or else those of the table, in its order."""
     table = read_table(path, _COLUMNS, ("station",), known=names or ())
+    table.refuse_other_units({"dwell(?!.(min|max))": "dwell_min_s"})
     spelling = {name_key(name): name for name in names or ()}
     rows: dict[str, dict[str, Row]] = {name: {} for name in names or ()}
     for row in table:

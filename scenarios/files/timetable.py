@@ -1,61 +1,156 @@
 """The timetable's table: a row for each call."""
 
-from scenarios.clock import format_clock
+import re
+from dataclasses import replace
+from functools import cache, partial
+
+from scenarios import limits
+from scenarios.clock import format_clock, parse_clock
+from scenarios.errors import InputError
+from scenarios.files.printed import is_printed, read_printed
+from scenarios.files.trips import Draft, Stop, build_trips, is_no_time
+from scenarios.line import Line
+from scenarios.ridership.matching import spellings
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
-from scenarios.tables.numbers import is_number
-from scenarios.tables.table import read_table
-from scenarios.tables.times import parse_time
+from scenarios.tables.grid import Cell, Grid, Row, open_grid
+from scenarios.tables.table import Table, find_table, require_table
 from scenarios.tables.writing import write_table
-from scenarios.timetable import Call, Timetable, Trip
+from scenarios.timetable import Timetable, Trip
+
+_COLUMNS = {
+    "trip": "trip_id trip_no trip_name trip_number 车次 service run train train_no train_number",
+    "station": "station_name stop_name stop station_id stop_id station_code 车站 站名",
+    "arrival": "arrival_time arrival_s arr arr_time arrive arrives 到达 到达时间",
+    "departure": "departure_time departure_s dep dep_time depart departs 出发 出发时间 time",
+    "train": "train_id block block_id vehicle vehicle_id",
+    "every_s": "every",
+}
+_NEEDED = ("trip", "station", "arrival", "departure")
 
 
 def read_timetable(path: StrPath, scenario: Scenario) -> Timetable:
-    required = ("trip", "station", "arrival", "departure")
-    table = read_table(path, dict.fromkeys((*required, "train", "every_s"), ""), required)
-    line, start_s = scenario.line, scenario.period.start_s
-    rows: dict[str, list] = {}
-    for row in table:
-        rows.setdefault(table.text(row, "trip"), []).append(row)
-
-    def time_s(text: str) -> float:
-        return start_s + float(text) if is_number(text) else parse_time(text)
-
-    return Timetable(
-        tuple(
-            Trip(
-                name,
-                tuple(
-                    Call(
-                        line.names[table.read(row, "station", line.index)],
-                        table.read(row, "arrival", time_s),
-                        table.read(row, "departure", time_s),
-                    )
-                    for row in calls
-                ),
-                table.text(calls[0], "train") or None,
-                table.number(calls[0], "every_s", "."),
-            )
-            for name, calls in rows.items()
+    """Read a row for each call, or stations down and trips across."""
+    fits = partial(_holds_timetable, line=scenario.line)
+    grid = open_grid(path, known=spellings(scenario.line), fits=fits)
+    try:
+        others = (open_grid(grid.path, sheet=name) for name in grid.other_sheets)
+        grids = [grid, *filter(fits, others)]
+        parts = [build_trips(_drafts(g, scenario.line), g, scenario) for g in grids]
+        return Timetable(
+            tuple(parts[0]) if len(parts) == 1 else _joined(parts, grids, scenario.line)
         )
+    except InputError as error:
+        raise error.at(grid.path) from None
+
+
+def _listed(grid: Grid) -> Table | None:
+    tables = (find_table(grid, _COLUMNS, ("trip", "station", time)) for time in _NEEDED[2:])
+    return next(filter(None, tables), None)
+
+
+def _holds_timetable(grid: Grid, line: Line) -> bool:
+    return bool(_listed(grid)) or is_printed(grid, line)
+
+
+def _drafts(grid: Grid, line: Line) -> list[Draft]:
+    if table := _listed(grid):
+        table.refuse_misspelt(_COLUMNS)
+        table.refuse_other_units({"(every|headway)": "every_s"})
+        return _read_rows(table, line)
+    listing = any(
+        find_table(grid, _COLUMNS, pair) for pair in (_NEEDED[::3], _NEEDED[1:3], _NEEDED[1::2])
     )
+    if not listing and is_printed(grid, line):
+        return read_printed(grid, line)
+    return _read_rows(require_table(grid, _COLUMNS, _NEEDED), line)
+
+
+def _joined(parts: list[list[Trip]], grids: list[Grid], line: Line) -> tuple[Trip, ...]:
+    """Two sheets are one timetable if each holds one direction. Otherwise they are rivals."""
+    ways = [{line.direction_of(trip.platforms(line)[0]) for trip in part} for part in parts]
+    if len(parts) > 2 or ways[0] & ways[1]:
+        raise InputError(
+            f"several sheets hold a timetable: {', '.join(grid.sheet for grid in grids)}",
+            f"Name one, as in '{grids[0].path.name}#{grids[0].sheet}'.",
+        )
+    taken = {trip.name for trip in parts[0]}
+    return (
+        *parts[0],
+        *(replace(t, name=f"{t.name} (2)") if t.name in taken else t for t in parts[1]),
+    )
+
+
+def _read_rows(table: Table, line: Line) -> list[Draft]:
+    drafts: dict[str, Draft] = {}
+    station = cache(lambda text: line.names[line.index(text)])
+    draft = None
+    for count, row in enumerate(table, 1):
+        try:
+            # Merged cells leave the trip blank after its first row.
+            name = str(table.text(row, "trip") or (draft.name if draft else ""))
+            if not name:
+                raise InputError("the trip is missing", "Give each row its trip's name.")
+            if draft is None or name != draft.name:
+                seen = name in drafts
+                draft = drafts.setdefault(name, Draft(name))
+                draft.scattered = seen
+                limits.refuse_past(limits.TRIPS, len(drafts), "trips", "Take one line and one day.")
+            limits.refuse_past(limits.CALLS, count, "calls", "Take one line and one day.")
+            _add_row(draft, table, row, table.read(row, "station", station))
+        except InputError as error:
+            raise table.locate(error, row) from None
+    return list(drafts.values())
+
+
+def _add_row(draft: Draft, table: Table, row: Row, station: str) -> None:
+    columns = table.columns
+    arrival = Cell(row, columns.get("arrival", columns.get("departure", 0)))
+    departure = Cell(row, columns.get("departure", arrival.column))
+    times = ["" if is_no_time(cell.text) else cell.text for cell in (arrival, departure)]
+    if any(times):
+        draft.stops.append(Stop(station, times[0], times[1], arrival, departure))
+    elif not any(
+        text.casefold() in ("pass", "skip", "|", "-") for text in (arrival.text, departure.text)
+    ):
+        raise InputError(
+            f"trip '{draft.name}' has no time at {station}",
+            "Give one, or write 'pass' if the train does not stop.",
+        )
+    if train := table.text(row, "train"):
+        _refuse_second(draft, "train", draft.train, train)
+        draft.train = str(train)
+    if every := table.text(row, "every_s"):
+        _refuse_second(draft, "every_s", draft.every and draft.every.text, every)
+        draft.every = Cell(row, columns["every_s"])
+
+
+def _refuse_second(draft: Draft, column: str, first: str | None, second: str) -> None:
+    if first and re.sub(r"[.,]0$", "", first) != re.sub(r"[.,]0$", "", second):
+        raise InputError(
+            f"trip '{draft.name}' has {column} '{second}' here and '{first}' above",
+            "Give a trip one value, or give each trip its own name.",
+        )
 
 
 def write_timetable(timetable: Timetable, path: StrPath, scenario: Scenario) -> None:
     """A periodic timetable is written in seconds from the period's start, a day in clock times."""
     start_s = scenario.period.start_s
 
-    def cell(time_s: float) -> object:
+    @cache
+    def cell(time_s: float) -> float | str:
+        """The fewest decimals that read back as the same time."""
         if timetable.periodic or time_s < 0:
-            return round(time_s - start_s, 9)
-        return format_clock(time_s, 9)
+            offsets = (round(time_s - start_s, decimals) for decimals in range(18))
+            return next((o for o in offsets if start_s + o == time_s), time_s - start_s)
+        clocks = (format_clock(time_s, decimals) for decimals in range(18))
+        return next((c for c in clocks if parse_clock(c) == time_s), format_clock(time_s, 17))
 
-    header = ["trip", "station", "arrival", "departure"]
     extras = [key for key in ("train", "every_s") if any(getattr(t, key) for t in timetable.trips)]
     rows = (
-        [trip.name, call.station, cell(call.arrival_s), cell(call.departure_s)]
+        [trip.name, call.station, cell(float(call.arrival_s)), cell(float(call.departure_s))]
         + [getattr(trip, key) for key in extras]
         for trip in timetable.trips
         for call in trip.calls
     )
-    write_table(path, header + extras, rows)
+    write_table(path, [*_NEEDED, *extras], rows)

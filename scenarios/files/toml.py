@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +16,19 @@ from scenarios.tables.decoding import decode
 
 _ABOUT = {
     "sections": "a row for each running profile, the up direction first",
-    "stations": "aliases, coordinates, platforms and a station's own dwell limits",
+    "stations": "aliases, coordinates, platforms, own dwell limits",
     "demand": "passengers by origin and destination",
     "period": "The time that demand without slices covers, and that a plan's figures are for.",
+    "period.date": "the service day; only a GTFS export needs it",
     "train.mass_t": "of the empty train",
     "train.capacity": "passengers",
     "train.alight_s_per_passenger": "door time, for the whole train",
     "rules": "A check whose rule is not set is skipped, never passed.",
     "rules.fleet": "trains available",
-    "rules.headways_s": "the headways to try; unset, every whole second between the limits",
+    "rules.headways_s": "to try; unset, every whole second",
     "rules.headway_min_s": "between departures from one platform",
     "rules.separation_s": "from a platform's departure to its next arrival",
-    "rules.turnback_s": "the least from a trip's last departure to the next trip's first arrival",
+    "rules.turnback_s": "at least, from last departure to next first arrival",
     "rules.turnback_max_s": "the longest that the optimiser may plan; unset, turnback_s",
     "rules.turnback_tracks": "the most trains turning at one station at once",
     "rules.speed_min_kmh": "mean speed over a section",
@@ -99,7 +101,7 @@ def _table(name: str, settings: Any, about: Mapping[str, str]) -> Iterator[str]:
 
 def _line(key: str, value: object, comment: str | None, *, unset: bool = False) -> str:
     text = "" if value is None else _value(value)
-    if len(text) > 80 and isinstance(value, list | tuple) and not unset:
+    if len(text) > 60 and isinstance(value, tuple) and not isinstance(value[0], int | float):
         text = "[\n" + "".join(f"    {_value(item)},\n" for item in value) + "]"
     line = f"{'# ' if unset else ''}{key} = {text}"
     return f"{line:<32}  # {_one_line(comment)}" if comment else line.rstrip()
@@ -111,6 +113,8 @@ def _value(value: object) -> str:
             return str(value).lower()
         case int() | float():
             return repr(float(value)).removesuffix(".0")
+        case date():
+            return value.isoformat()
         case list() | tuple():
             return f"[{', '.join(map(_value, value))}]"
         case dict():

@@ -92,7 +92,9 @@ def _code_page(sample: bytes, names: set[str], file: str) -> str:
 def _likeliest(sample: bytes, readings: dict[str, str]) -> str:
     """A few names are too little for statistics, so the commonest cases go by their shape."""
     beyond = re.findall(rb"[\x80-\xff]+", sample)
-    if sum(len(run) == 1 for run in beyond) > 0.6 * len(beyond) and "cp932" not in readings:
+    # Shift JIS and Big5 hide ASCII bytes in their characters, and leave no words over.
+    words = all(re.search("[a-z]", readings.get(page, "a")) for page in ("cp932", "cp950"))
+    if words and sum(len(run) == 1 for run in beyond) > 0.6 * len(beyond):
         return min((page for page in _LATIN if page in readings), key=lambda p: _odd(readings[p]))
     if re.search(r"[가-힣]{2}", korean := _read(sample, "euc_kr")) and not _han(korean):
         return "cp949" if len(set(korean)) > 12 else "gb18030"

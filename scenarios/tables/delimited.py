@@ -33,30 +33,27 @@ def find_separator(path: Path, encoding: str) -> str:
 
 def delimited_rows(path: Path, encoding: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(_lines(path, encoding), delimiter=separator, skipinitialspace=True)
-    number = 0
+    number, width = 1, 3
     try:
-        for number, cells in enumerate(reader, 1):
-            if reader.line_num > number and any(cell.count(separator) > 1 for cell in cells):
-                _refuse_swallowed_rows(cells, separator)
+        for cells in reader:
+            if reader.line_num > number and _holds_rows(cells, separator, width):
+                raise csv.Error
             if number > 1 or not _DECLARED.match(separator.join(cells)):
                 yield number, cells
-    except csv.Error as error:
+            number, width = number + 1, len(cells) if len(cells) > 1 else width
+    except csv.Error:
         raise InputError(
             "a quotation mark is never closed, or the file is damaged",
             "Mend the row, or save the table again from a spreadsheet.",
             file=path,
-            place=f"row {number + (not isinstance(error, _SwallowedError))}",
+            place=f"row {number}",
         ) from None
 
 
-class _SwallowedError(csv.Error):
-    """An open quotation mark has made one cell of the rows after it."""
-
-
-def _refuse_swallowed_rows(cells: list[str], separator: str) -> None:
-    for cell in cells:
-        if any(line.count(separator) > 1 for line in cell.splitlines()[1:]):
-            raise _SwallowedError
+def _holds_rows(cells: list[str], separator: str, width: int) -> bool:
+    """Whether an open quotation mark has made one cell of the rows after it."""
+    lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(line.count(separator) >= width - 1 for line in lines)
 
 
 def _lines(path: Path, encoding: str) -> Iterator[str]:

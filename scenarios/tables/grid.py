@@ -14,7 +14,7 @@ from scenarios.staging import StrPath
 from scenarios.tables import workbook
 from scenarios.tables.decoding import detect_encoding
 from scenarios.tables.delimited import delimited_rows, find_separator
-from scenarios.tables.numbers import Exact, decimal_mark, is_ambiguous
+from scenarios.tables.numbers import Exact, ambiguity, decimal_mark, is_ambiguous
 from scenarios.tables.writing import FORMULA
 
 _UNSEEN = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
@@ -28,6 +28,15 @@ class Row(NamedTuple):
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
+class Cell(NamedTuple):
+    row: Row
+    column: int
+
+    @property
+    def text(self) -> str:
+        return self.row.cell(self.column)
+
+
 @dataclass(frozen=True)
 class Grid:
     """Trimmed cells in rows that are not blank. A text file is read anew on each pass."""
@@ -36,7 +45,7 @@ class Grid:
     source: Callable[[], Iterable[tuple[int, list[str]]]]
     separator: str = ""
     sheet: str = ""
-    sheets: tuple[str, ...] = ()
+    other_sheets: tuple[str, ...] = ()  # those that might have been meant instead
 
     def __iter__(self) -> Iterator[Row]:
         for number, raw in self.source():
@@ -59,7 +68,7 @@ class Grid:
         self, error: InputError, row: Row | None = None, column: int | None = None
     ) -> InputError:
         parts = (
-            f"sheet '{self.sheet}'" if len(self.sheets) > 1 else "",
+            f"sheet '{self.sheet}'" if self.sheet else "",
             f"row {row.number}" if row else "",
             "" if column is None else f"column {_letters(column)}",
         )
@@ -75,13 +84,7 @@ class Grid:
         texts = (row.cell(column) for row, column in cells())
         if mark := decimal_mark(texts, separator=self.separator, counts=counts):
             return mark
-        text = doubt[0].cell(doubt[1])
-        whole = re.sub("[.,]", "", text)
-        error = InputError(
-            f"'{text}' may be {whole} or a thousandth of that",
-            f"Write {whole} without the separator, or {text}0 for the decimal, or save as xlsx.",
-        )
-        raise self.locate(error, *doubt)
+        raise self.locate(ambiguity(doubt[0].cell(doubt[1])), *doubt)
 
 
 def open_grid(
@@ -93,9 +96,15 @@ def open_grid(
     largest: int = limits.TABLE_BYTES,
     fits: Callable[[Grid], bool] = lambda grid: bool(grid.head),
 ) -> Grid:
-    """Open a table. Of a workbook, that is the sheet asked for, or else the first that `fits`."""
+    """Open a table: of a workbook, the sheet asked for, or else the first that `fits`.
+
+    A path may name the sheet itself, as in "demand.xlsx#Weekday".
+    """
     path = Path(path)
     try:
+        if "#" in path.name[1:] and not path.exists():
+            name, _, named = path.name.rpartition("#")
+            path, sheet = path.with_name(name), sheet or named
         require_file(path)
         limits.refuse_past(largest, path.stat().st_size, "bytes", "Take one line and one day.")
         with path.open("rb") as stream:
@@ -127,16 +136,17 @@ def require_file(path: Path) -> None:
 
 def _open_sheet(path: Path, wanted: str | None, fits: Callable[[Grid], bool]) -> Grid:
     names = workbook.sheet_names(path)
-    filled = []
+    fallback = None
     for name in names if wanted is None else [workbook.choose_sheet(wanted, names)]:
-        grid = Grid(path, workbook.sheet_rows(path, name).__iter__, "", name, tuple(names))
+        others = tuple(other for other in names if other != name and wanted is None)
+        grid = Grid(path, workbook.sheet_rows(path, name).__iter__, "", name, others)
         if fits(grid):
             return grid
-        if grid.head and not filled:
-            filled.append(grid)
-    if not filled:
-        raise InputError("the sheet is empty", "Fill in the table, or choose another sheet.")
-    return filled[0]
+        if fallback is None or not fallback.head:
+            fallback = grid
+    if fallback is None:
+        raise InputError("the workbook shows no sheet", "Unhide the sheet with the table.")
+    return fallback
 
 
 def _tidy(cell: str) -> str:

@@ -2,11 +2,12 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 
 from scenarios.errors import InputError
 
+# Full-width forms and typographic signs. NFKC would also turn the footnote of 5² into 52.
+_NARROW = str.maketrans("０１２３４５６７８９．，－−\xa0\u202f\u2009", "0123456789.,--   ")
 _SPACED = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
@@ -27,9 +28,9 @@ def parse_number(text: str, decimal: str = ".") -> float:
     if isinstance(text, Exact):
         decimal = "."
     plain = _plain(text)
-    for mark, group in (decimal + _other(decimal), _other(decimal) + decimal):
+    for mark in (decimal, _other(decimal)):
         if _FORMS[mark].fullmatch(plain):
-            number = float(plain.replace(group, "").replace(mark, "."))
+            number = float(plain.replace(_other(mark), "").replace(mark, "."))
             if math.isfinite(number):
                 return number
     raise InputError(
@@ -46,6 +47,14 @@ def is_number(text: str) -> bool:
 def is_ambiguous(text: str) -> bool:
     """Whether this is a number like 1.234, which is a thousand times more in some countries."""
     return not isinstance(text, Exact) and bool(_EITHER.fullmatch(_plain(text)))
+
+
+def ambiguity(text: str) -> InputError:
+    whole = re.sub("[.,]", "", text)
+    return InputError(
+        f"'{text}' may be {whole} or a thousandth of that",
+        f"Write {whole} without the separator, or {text}0 for the decimal, or save as xlsx.",
+    )
 
 
 def decimal_mark(cells: Iterable[str], *, separator: str = ",", counts: bool = False) -> str | None:
@@ -86,7 +95,7 @@ def decimal_mark(cells: Iterable[str], *, separator: str = ",", counts: bool = F
 def _plain(text: str) -> str:
     if text.isascii() and text.isdecimal():
         return text
-    return _SPACED.sub("", unicodedata.normalize("NFKC", text).strip().replace("−", "-"))
+    return _SPACED.sub("", text.translate(_NARROW).strip())
 
 
 def _other(mark: str) -> str:

@@ -4,15 +4,17 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 from typing import TypeVar
 
-from scenarios.errors import InputError
+from scenarios.errors import InputError, suggest
 from scenarios.line import name_key
 from scenarios.staging import StrPath
 from scenarios.tables.grid import Grid, Row, open_grid
 from scenarios.tables.numbers import parse_number
 
 # Each column's own name, and its other names with spaces between them, the likeliest first.
+# A name after "=" is the only one.
 Columns = Mapping[str, str]
 T = TypeVar("T")
 
@@ -33,30 +35,34 @@ class Table:
     def __iter__(self) -> Iterator[Row]:
         header = self.header.cells
         width = len(header)
-        several = sum(map(bool, header)) > 1 and len(self.columns) > 1
-        notes: list[Row] = []
+        note, last = None, self.header
         for row in self.grid:
             cells = row.cells
             if row.number <= self.header.number or cells == header:
                 continue
-            if len(cells) == 1 and cells[0].startswith("#"):
-                continue
-            if len(cells) == 1 and several and not self._may_stand_alone():
-                notes = notes or [row]
+            if len(cells) == 1 and self._is_note(cells[0], last):
+                note = note if cells[0].startswith("#") else note or row
                 continue
             if len(cells) > width and self.grid.separator:
                 error = InputError(
-                    f"'{cells[-1][:60]}' stands past the last heading",
+                    "a cell stands past the last heading",
                     f"Put quotes round a cell that holds '{self.grid.separator}', "
                     "or give the column a heading.",
                 )
                 raise self.grid.locate(error, row, len(cells) - 1)
-            if notes:
-                yield notes.pop()
+            if note:
+                # With rows below it, it was no footnote. The caller will find it wanting.
+                yield note
+            note, last = None, row
             yield row
 
-    def _may_stand_alone(self) -> bool:
-        return self.columns.get("station") == 0 and "trip" not in self.columns
+    def _is_note(self, text: str, last: Row) -> bool:
+        """Whether a lone cell may be a remark, and not a station or a row that was cut short."""
+        lists_stations = self.columns.get("station") == 0 and not self.columns.keys() & {
+            "trip",
+            "card",
+        }
+        return not last.cells[0].startswith(text) and (text.startswith("#") or not lists_stations)
 
     def text(self, row: Row, column: str) -> str:
         return row.cell(self.columns.get(column))
@@ -86,6 +92,24 @@ class Table:
         place = self.grid.locate(error, row).place
         return error.at(self.grid.path, f"{place}, column '{self.text(self.header, column)}'")
 
+    def require(self, headings: Mapping[str, str]) -> None:
+        """Insist on the columns that the user has named."""
+        for column, heading in headings.items():
+            if column not in self.columns:
+                remedy = suggest(heading, self.header.cells)
+                raise self.locate(
+                    InputError(f"no column is headed '{heading}'", remedy), self.header
+                )
+
+    def refuse_other_units(self, stems: Mapping[str, str]) -> None:
+        """A column such as length_km must not be ignored while length_m is absent."""
+        for index, heading in enumerate(self.header.cells):
+            for stem, column in stems.items():
+                if re.match(rf"{stem}(?![a-z])", name_key(heading)) and column not in self.columns:
+                    remedy = f"Head it '{column}' and use that unit, or take it out."
+                    error = InputError(f"'{heading}' is not a column", remedy)
+                    raise self.grid.locate(error, self.header, index)
+
     def refuse_misspelt(self, columns: Columns) -> None:
         """Other columns are ignored, but one that nearly names an absent column is a slip."""
         absent = [column for column in columns if column not in self.columns]
@@ -97,6 +121,14 @@ class Table:
                 meant = next(column for column in absent if heading_key(column) == nearest[0])
                 error = InputError(f"'{heading}' is not a column", f"Did you mean '{meant}'?")
                 raise self.grid.locate(error, self.header, index)
+
+
+def renamed(columns: Columns, headings: Mapping[str, str]) -> Columns:
+    """These columns, with those that the user has named found under that heading alone."""
+    for column in headings.keys() - columns.keys():
+        raise InputError(f"'{column}' is not a column that is read", suggest(column, columns))
+    named = {column: f"={heading_key(heading)}" for column, heading in headings.items()}
+    return named | {column: others for column, others in columns.items() if column not in named}
 
 
 def find_table(grid: Grid, columns: Columns, required: Iterable[str]) -> Table | None:
@@ -135,11 +167,18 @@ def read_table(
     return table
 
 
+@cache
+def _keys(column: str, others: str) -> tuple[str, ...]:
+    return tuple(
+        map(heading_key, [others] if others.startswith("=") else [column, *others.split()])
+    )
+
+
 def _match(row: Row, columns: Columns) -> dict[str, int]:
     keys = [heading_key(cell) for cell in row.cells]
     found: dict[str, int] = {}
     for column, others in columns.items():
-        for key in map(heading_key, (column, *others.split())):
+        for key in _keys(column, others):
             if key in keys and keys.index(key) not in found.values():
                 found[column] = keys.index(key)
                 break

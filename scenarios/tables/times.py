@@ -9,6 +9,8 @@ from functools import lru_cache
 from scenarios.clock import DAY_S
 from scenarios.errors import InputError
 
+# A table that runs from the late evening into the small hours has passed midnight.
+LATE_S, EARLY_S = 21 * 3600, 3 * 3600
 EXCEL_EPOCH = date(1899, 12, 30)
 _DATE = re.compile(
     r"(\d{4}[-/.年]\d\d?[-/.月]\d\d?日?|\d\d?[-/]\d\d?[-/]\d\d(?:\d\d)?|\d\d?\.\d\d?\.\d{4}"
@@ -20,7 +22,8 @@ _TIME = re.compile(
     r"(?:(?P<days>\d) days?,? )?(?P<before>上午|下午)? ?(?P<h>\d{1,3})"
     r"(?:(?:[:h]|\.(?=\d\d(?:\.\d\d| ?[ap])))(?P<m>[0-5]\d)"
     r"(?:[:.](?P<s>[0-5]\d(?:[.,]\d+)?))?|(?=h| ?[ap]))"
-    r" ?(?:(?P<half>[ap])\.? ?(?:m\.?)?|h|uhr)? ?(?:z|utc|[+-]\d\d:?\d\d|\(?\+(?P<next>\d)\)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?(?:m\.?)?|h|uhr)? ?"
+    r"(?:z|utc|(?(s)[+-]|\+)\d\d(?::?\d\d)?|\(?\+(?P<next>\d)\)?)?"
 )
 _NAMED_MONTHS = ("%d %b %Y", "%d %b %y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 
@@ -78,17 +81,15 @@ def _time_of_day(text: str) -> float | None:
 def parse_dates(texts: Iterable[str]) -> dict[str, date]:
     """The dates of one file. 03/04/2026 is read the way that keeps them all closest together."""
     texts = set(texts)
-    readings = []
-    for day_first in (True, False):
-        dates = {text: _date(text, day_first) for text in texts}
-        if valid := {text: day for text, day in dates.items() if day}:
-            readings.append(valid)
+    readings = [{t: day for t in texts if (day := _date(t, first))} for first in (True, False)]
     if whole := [dates for dates in readings if len(dates) == len(texts)]:
-        return min(whole, key=lambda dates: max(dates.values()) - min(dates.values()))
-    if texts:
-        bad = min(texts - set(max(readings, key=len, default={})))
-        raise InputError(f"'{bad[:60]}' is not a date", "Write it like 2026-03-04.")
-    return {}
+        return min(whole, key=_span)
+    bad = min(texts - max(readings, key=len).keys())
+    raise InputError(f"'{bad[:60]}' is not a date", "Write it like 2026-03-04.")
+
+
+def _span(dates: dict[str, date]) -> int:
+    return (max(dates.values()) - min(dates.values())).days if dates else 0
 
 
 def _date(text: str, day_first: bool) -> date | None:

@@ -1,9 +1,11 @@
 """The rows of a workbook's sheet, as text."""
 
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
+from functools import reduce
 from pathlib import Path
 
 from scenarios import limits
@@ -12,6 +14,8 @@ from scenarios.errors import InputError, suggest
 from scenarios.tables.numbers import Exact
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^<>/]*><(?!/)')
+_SHEET_CELLS = 20_000_000
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -68,10 +72,19 @@ def _text(value: object) -> str:
 
 
 def _refuse_huge(path: Path) -> None:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
+    """A sheet is loaded as a full rectangle, which one stray cell can make larger than memory."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
         limits.refuse_past(limits.TABLE_BYTES, size, "unpacked bytes", "Save the sheet as CSV.")
+        for name in archive.namelist():
+            rows = columns = 0
+            for cell in _FILLED_CELL.finditer(archive.read(name) if "worksheets/" in name else b""):
+                column = reduce(lambda sum_, letter: sum_ * 26 + letter - 64, cell[1], 0)
+                rows, columns = max(rows, int(cell[2])), max(columns, column)
+            remedy = "Clear the stray cells far from the table, or save the sheet as CSV."
+            limits.refuse_past(_SHEET_CELLS, rows * columns, "cells in a sheet", remedy)
 
 
 @contextmanager

@@ -1,0 +1,33 @@
+"""A scenario to start from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.files.scenario import write_scenario
+from scenarios.files.starter import COMMENTS, STARTER
+from scenarios.staging import StrPath, staged
+
+
+@dataclass(frozen=True)
+class Started:
+    """The folder of a new scenario, and the names of its files."""
+
+    folder: Path
+    files: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": 1, "folder": str(self.folder), "files": list(self.files)}
+
+
+def init(folder: StrPath) -> Started:
+    """Write a small, invented, commented scenario to edit. No file is ever replaced."""
+    folder = Path(folder)
+    with staged(folder) as scratch:
+        write_scenario(STARTER, scratch, comments=COMMENTS)
+        files = tuple(sorted(path.name for path in scratch.iterdir()))
+        if taken := [name for name in files if (folder / name).exists()]:
+            problem = f"the folder already has {', '.join(taken)}"
+            raise InputError(problem, "Choose another: nothing was written.", file=folder)
+    return Started(folder, files)

@@ -1,0 +1,205 @@
+"""A timetable as planners print it: stations down and trips across, or the other way round."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
+
+from scenarios import limits
+from scenarios.errors import InputError
+from scenarios.files.trips import Draft, Stop, is_no_time
+from scenarios.line import Line
+from scenarios.tables.grid import Cell, Grid, Row
+from scenarios.tables.numbers import is_number
+from scenarios.tables.table import heading_key
+from scenarios.tables.times import is_time
+
+_KINDS = {
+    **dict.fromkeys(("a", "arr", "arrive", "arrives", "arrival", "an", "到", "到达"), "arrival"),
+    **dict.fromkeys(
+        ("d", "dep", "depart", "departs", "departure", "ab", "发", "出发"), "departure"
+    ),
+}
+_WITH_KIND = re.compile(rf"(.+?)[\s(_,:-]+({'|'.join(_KINDS)})\.?\)?", re.IGNORECASE)
+_HEADINGS = {
+    "trip": re.compile(
+        r"(stations?|stops?|trips?|service|run|车次|车站)+(id|no|number|name)?|up|down"
+    ),
+    "train": re.compile(r"(train|block|vehicle)(id|no|number)?"),
+    "every": re.compile(r"everys?"),
+    "aside": re.compile(
+        r"km|miles?|(distance|chainage)k?m?|code|notes?|remarks?|platforms?|direction"
+    ),
+}
+
+
+@dataclass
+class _Block:
+    """Heading rows, and the station rows under them. Each row holds one cell for each column."""
+
+    headings: dict[str, list[Cell]] = field(default_factory=dict)
+    rows: list[tuple[str, str, list[Cell]]] = field(default_factory=list)
+
+
+def is_printed(grid: Grid, line: Line) -> bool:
+    """Whether the first rows name two stations and hold times."""
+    texts = {text for row in grid.head for text in row.cells}
+    # Among a workbook's sheets, stations and plain numbers are as likely to be demand.
+    timed = any(map(is_time, texts)) or not grid.sheet
+    return timed and len({_station(text, line)[0] for text in texts} - {""}) > 1
+
+
+def read_printed(grid: Grid, line: Line) -> list[Draft]:
+    width = max(len(row.cells) for row in grid)
+    rows: list[Row] = list(islice(grid, 4 * limits.CALLS // width + 1))
+    limits.refuse_past(4 * limits.CALLS, len(rows) * width, "cells", "Take one line and one day.")
+    cells = [[Cell(row, column) for column in range(width)] for row in rows]
+    named = {text for row in rows for text in row.cells if not is_time(text)}
+    stations = {text for text in named if _station(text, line)[0]}
+    columns = [list(column) for column in zip(*cells, strict=True)]
+    down, across = (
+        [len({cell.text for cell in run} & stations) for run in runs] for runs in (columns, cells)
+    )
+    if max(across) > max(down):
+        cells, down = columns, across
+    # The two directions may stand side by side, each with a column of stations.
+    starts = [at for at, count in enumerate(down) if count > max(1, max(down) / 2)]
+    drafts = [
+        draft
+        for start, end in pairwise([*starts, len(down)])
+        for block in _blocks([run[start:end] for run in cells], grid, line)
+        for draft in _drafts(block)
+    ]
+    return _named_apart(drafts)
+
+
+def _station(text: str, line: Line) -> tuple[str, str]:
+    """The station that a label names, or "", and whether it says arrival or departure."""
+    if (index := line.find(text)) is not None:
+        return line.names[index], ""
+    match = _WITH_KIND.fullmatch(text[:200])
+    if match and (index := line.find(match[1])) is not None:
+        return line.names[index], _KINDS[match[2].casefold()]
+    return "", _kind(text)
+
+
+def _kind(text: str) -> str:
+    return _KINDS.get(text.casefold().strip("(.)"), "")
+
+
+def _heading(text: str) -> str:
+    key = heading_key(text)
+    return next((name for name, words in _HEADINGS.items() if words.fullmatch(key)), "")
+
+
+def _blocks(rows: list[list[Cell]], grid: Grid, line: Line) -> list[_Block]:
+    clocked = any(is_time(c.text) and not is_number(c.text) for row in rows for c in row[1:])
+    blocks = [_Block()]
+    for label, *cells in rows:
+        station, kind = _station(label.text, line)
+        filled = [cell.text for cell in cells if not is_no_time(cell.text)]
+        kind = kind or next(filter(None, map(_kind, filled[:2])), "")
+        timed = any(is_time(text) if clocked else is_number(text) for text in filled)
+        heading = _heading(label.text)
+        if not station and timed and blocks[-1].rows and (not label.text or _kind(label.text)):
+            station = blocks[-1].rows[-1][0]
+        if station:
+            blocks[-1].rows.append((station, kind, cells))
+        elif timed and not heading and label.text:
+            try:
+                line.index(label.text)
+            except InputError as error:
+                raise grid.locate(error, *label) from None
+        elif filled and heading != "aside":
+            if blocks[-1].rows:
+                blocks.append(_Block())
+            name = (
+                "kind"
+                if len(filled) > 1 and all(map(_kind, filled)) and len(filled[0]) > 1
+                else heading
+            )
+            # A row that says what it is outranks a title.
+            blocks[-1].headings[name or "title"] = cells
+    return blocks
+
+
+def _drafts(block: _Block) -> Iterator[Draft]:
+    def heading(name: str, column: int) -> Cell | None:
+        cells = block.headings.get(name)
+        return cells[column] if cells and cells[column].text else None
+
+    names = next((name for name in ("trip", "train", "title") if name in block.headings), "")
+    trips: list[tuple[int, list[int]]] = []
+    for column in range(len(block.rows[0][2]) if block.rows else 0):
+        name, kind = heading(names, column), heading("kind", column)
+        if name and _heading(name.text) == "aside":
+            continue
+        if trips and kind and _kind(kind.text) == "departure" and len(trips[-1][1]) == 1:
+            trips[-1][1].append(column)
+        else:
+            trips.append((column, [column]))
+    for first, columns in trips:
+        name, train = heading(names, first), heading("train", first)
+        written = [
+            (station, kind, cells[column])
+            for station, kind, cells in block.rows
+            for column in columns
+            if not (is_no_time(cells[column].text) or _kind(cells[column].text))
+        ]
+        for stops in _one_way(_stops(written)):
+            yield Draft(
+                name.text if name else f"trip {first + 1}",
+                stops,
+                train.text if train else None,
+                heading("every", first),
+                scattered=True,
+            )
+
+
+def _stops(written: list[tuple[str, str, Cell]]) -> list[Stop]:
+    """Two times in a row at one station are its arrival and departure."""
+    stops: list[Stop] = []
+    last_kind = ""
+    for station, kind, cell in written:
+        both = re.split(r"\s*[/\n–]\s*|\s*-\s*(?=\d+:)", cell.text)
+        if len(both) == 2 and all(map(is_time, both)):
+            stops.append(Stop(station, both[0], both[1], cell, cell))
+        elif stops and stops[-1].station == station and not stops[-1].departure:
+            times = [(stops[-1].arrival, stops[-1].arrival_cell), (cell.text, cell)]
+            (arrival, first), (departure, second) = times[
+                :: -1 if (last_kind, kind) == ("departure", "arrival") else 1
+            ]
+            stops[-1] = Stop(station, arrival, departure, first, second)
+        else:
+            stops.append(Stop(station, cell.text, "", cell, cell))
+        last_kind = kind
+    return stops
+
+
+def _one_way(stops: list[Stop]) -> Iterator[list[Stop]]:
+    """A column that goes out and comes back is a trip each way."""
+    start = 0
+    for at in range(1, len(stops)):
+        if stops[at].station == stops[at - 1].station:
+            yield stops[start:at]
+            start = at
+        elif at - start > 1 and stops[at].station == stops[at - 2].station:
+            turn = stops[at - 1]
+            yield [*stops[start : at - 1], turn._replace(departure="")]
+            stops[at - 1] = turn._replace(arrival=turn.departure or turn.arrival)
+            start = at - 1
+    if stops:
+        yield stops[start:]
+
+
+def _named_apart(drafts: list[Draft]) -> list[Draft]:
+    """Printed train numbers that never repeat name trips. Those that repeat name vehicles."""
+    numbers_only = all(draft.train in (None, draft.name) for draft in drafts)
+    unique = len({draft.name for draft in drafts}) == len(drafts)
+    uses: Counter[str] = Counter()
+    for draft in drafts:
+        uses[draft.name] += 1
+        draft.train = None if numbers_only and unique else draft.train
+        draft.name = str(draft.name) + (f" ({uses[draft.name]})" if uses[draft.name] > 1 else "")
+    return drafts

@@ -1,0 +1,156 @@
+"""From the cells of a timetable, in any layout, to its trips."""
+
+import logging
+from bisect import bisect_left
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from scenarios.clock import DAY_S
+from scenarios.errors import InputError
+from scenarios.line import Line
+from scenarios.scenario import Scenario
+from scenarios.tables.grid import Cell, Grid
+from scenarios.tables.moments import looks_packed, time_reader
+from scenarios.tables.numbers import parse_number
+from scenarios.tables.times import EARLY_S, LATE_S, parse_time
+from scenarios.timetable import Call, Trip
+
+_PASSES = ("pass", "passes", "skip", "x", "n/a")
+
+
+class Stop(NamedTuple):
+    """A call as it is written. One of its two times may be empty."""
+
+    station: str
+    arrival: str
+    departure: str
+    arrival_cell: Cell
+    departure_cell: Cell
+
+
+@dataclass
+class Draft:
+    """A trip as it is written. `scattered` says that its rows may be in any order."""
+
+    name: str
+    stops: list[Stop] = field(default_factory=list)
+    train: str | None = None
+    every: Cell | None = None
+    scattered: bool = False
+
+
+def is_no_time(text: str) -> bool:
+    """Whether a cell is blank, or one of the marks that stand where a train does not stop."""
+    return not any(map(str.isalnum, text)) or text.casefold() in _PASSES
+
+
+def build_trips(drafts: list[Draft], grid: Grid, scenario: Scenario) -> list[Trip]:
+    stops = [stop for draft in drafts for stop in draft.stops]
+    texts = {text for stop in stops for text in (stop.arrival, stop.departure) if text}
+    if not any(draft.every for draft in drafts) and looks_packed(texts):
+        error = InputError(
+            f"'{max(texts)}' and the other times may be clock times without a colon",
+            "Write them like 07:30, or add .0 to one if they are seconds.",
+        )
+        raise grid.locate(error)
+    read = time_reader(texts, origin_s=scenario.period.start_s, separator=grid.separator)
+    times: dict[str, float] = {}
+    for stop in stops:
+        for text, cell in zip(stop[1:3], stop[3:], strict=True):
+            try:
+                if text and text not in times:
+                    times[text] = read(text)
+            except InputError as error:
+                raise grid.locate(error, *cell) from None
+    trips = [_trip(draft, times, grid, scenario.line) for draft in drafts]
+    if max(times.values(), default=0) < DAY_S and not any(trip.every_s for trip in trips):
+        return _with_late_trips_last(trips, grid)
+    return trips
+
+
+def _trip(draft: Draft, times: dict[str, float], grid: Grid, line: Line) -> Trip:
+    calls = [
+        Call(s.station, times[s.arrival or s.departure], times[s.departure or s.arrival])
+        for s in draft.stops
+    ]
+    calls = _over_midnight(calls)
+    order = _order(calls, line, scattered=draft.scattered)
+    calls = [calls[index] for index in order]
+    every_s = _every_s(draft.every, grid)
+
+    def trip(length: int) -> Trip | InputError:
+        try:
+            built = Trip(draft.name, tuple(calls[:length]), draft.train, every_s)
+            built.platforms(line)
+        except InputError as error:
+            return error
+        return built
+
+    if isinstance(whole := trip(len(calls)), Trip):
+        return whole
+    good = bisect_left(range(2, len(calls)), True, key=lambda n: isinstance(trip(n), InputError))
+    first_is_bad = len(calls) < 2 or calls[0].arrival_s > calls[0].departure_s
+    if not calls:
+        raise grid.locate(whole)
+    raise grid.locate(whole, draft.stops[order[0 if first_is_bad else good + 1]].arrival_cell.row)
+
+
+def _every_s(cell: Cell | None, grid: Grid) -> float | None:
+    if cell is None:
+        return None
+    try:
+        if cell.text.count(":") == 2:
+            return parse_time(cell.text)
+        return parse_number(cell.text, grid.decimal_mark(lambda: [cell]))
+    except InputError as error:
+        raise grid.locate(error, *cell) from None
+
+
+def _over_midnight(calls: list[Call]) -> list[Call]:
+    """A trip from 23:58 to 00:03 ends at 24:03."""
+    times = sorted(time_s for call in calls for time_s in call[1:])
+    gap_s, before_s = max(((b - a, a) for a, b in pairwise(times)), default=(0, 0))
+    if gap_s < 18 * 3600 or times[-1] - times[0] >= DAY_S:
+        return calls
+    return [Call(call.station, *(t + DAY_S * (t <= before_s) for t in call[1:])) for call in calls]
+
+
+def _order(calls: list[Call], line: Line, *, scattered: bool) -> list[int]:
+    """Rows that follow the line keep their order, so that a mistyped time is not sorted away."""
+    written = list(range(len(calls)))
+    places = [line.index(call.station) for call in calls]
+    backwards = all(a.arrival_s >= b.departure_s for a, b in pairwise(calls))
+    if backwards and (len(calls) > 2 or scattered) and calls and calls[0][1:] != calls[-1][1:]:
+        return written[::-1]
+    in_time = all(a.departure_s <= b.arrival_s for a, b in pairwise(calls))
+    steps = {
+        (b - a) % len(line.names) < len(line.names) / 2 if line.loop else b > a
+        for a, b in pairwise(places)
+    }
+    if len(steps) < 2 or (line.loop and in_time and not scattered):
+        return written
+    by_time = sorted(written, key=lambda index: calls[index][1:])
+    if line.loop:
+        return by_time
+    # Whole minutes can tie, and then the line's order decides.
+    way = 1 if places[by_time[-1]] > places[by_time[0]] else -1
+    return sorted(written, key=lambda index: (*calls[index][1:], way * places[index]))
+
+
+def _with_late_trips_last(trips: list[Trip], grid: Grid) -> list[Trip]:
+    """Where the clock starts again at 00:00, the small hours belong to the end of the day."""
+    starts = [trip.calls[0].arrival_s for trip in trips]
+    crosses = any(trip.calls[-1].departure_s >= DAY_S for trip in trips)
+    follows = any(late >= LATE_S and 0 <= early < EARLY_S for late, early in pairwise(starts))
+    if not (crosses or follows) or min(starts) >= EARLY_S:
+        return trips
+    logging.getLogger("metroloop").warning(
+        f"{grid.path}: trips that start before 03:00 are taken to end the day, from 24:00 on."
+    )
+    return [
+        replace(trip, calls=tuple(Call(s, a + DAY_S, d + DAY_S) for s, a, d in trip.calls))
+        if start_s < EARLY_S
+        else trip
+        for trip, start_s in zip(trips, starts, strict=True)
+    ]

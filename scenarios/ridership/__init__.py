@@ -1,0 +1,1 @@
+"""Demand from ridership tables and fare-gate records, as agencies publish them."""

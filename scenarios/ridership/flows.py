@@ -1,0 +1,59 @@
+"""What a ridership table says, before its stations are matched to a line."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scenarios.errors import InputError
+from scenarios.tables.grid import Cell
+from scenarios.tables.numbers import parse_number
+from scenarios.tables.table import heading_key
+
+Slice = tuple[float, float]
+
+_TOTALS = {
+    "total",
+    "totals",
+    "grandtotal",
+    "sum",
+    "all",
+    "allstations",
+    "合计",
+    "总计",
+    "gesamt",
+    "summe",
+}
+_ZEROS = {"", "-", "--", "–", "—", "−", "－", "."}
+_MOST_PASSENGERS = 1e12
+
+
+class Flow(NamedTuple):
+    origin: Cell
+    destination: Cell
+    passengers: float
+    date: str = ""
+    slice: Slice | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A table's flows, and what had to be assumed to read it."""
+
+    flows: list[Flow]
+    notes: tuple[str, ...] = ()
+    rows: str | None = None  # what a matrix's rows are: "entries" or "exits"
+    labelled: bool = True  # whether the table itself says so
+    wraps: bool = False  # whether its clock starts again at midnight
+
+
+def is_total(label: str) -> bool:
+    return heading_key(label) in _TOTALS
+
+
+def parse_count(text: str, decimal: str) -> float:
+    """Passengers. A blank or a dash is none."""
+    if text in _ZEROS:
+        return 0.0
+    count = parse_number(text, decimal)
+    if not 0 <= count <= _MOST_PASSENGERS:
+        raise InputError(f"'{text}' is not a number of passengers", "Give 0 or more.")
+    return count

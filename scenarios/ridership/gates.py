@@ -1,0 +1,150 @@
+"""One pass over fare-gate records, which adds their journeys to a tally."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import lru_cache
+
+from scenarios.errors import InputError
+from scenarios.ridership.flows import Slice, parse_count
+from scenarios.ridership.matching import Matcher
+from scenarios.ridership.pairing import Tap, by_card, pair
+from scenarios.ridership.slices import EXIT_TIMES
+from scenarios.ridership.tally import Tally
+from scenarios.tables.grid import Row
+from scenarios.tables.moments import EXCEL_DAYS, from_days
+from scenarios.tables.numbers import is_number, parse_number
+from scenarios.tables.table import Table, heading_key
+from scenarios.tables.times import EXCEL_EPOCH, parse_dates, split_moment
+
+JOURNEYS = ("origin", "destination", "time")
+EVENTS = ("card", "station", "event", "time")
+_ENTRY = re.compile(r"(tap|check|touch|gate)?(in|on)|i|entry|enter|entrance|(地铁)?[进入]站")
+_EXIT = re.compile(r"(tap|check|touch|gate)?(out|off)|o|exit|(地铁)?出站")
+_SHARE_BYTES = 16 * 2**20
+
+
+@dataclass
+class GateReader:
+    """Its messages quote no cell, since any might hold a card's number."""
+
+    table: Table
+    matcher: Matcher
+    tally: Tally
+    slice_s: float
+    rows: int = 0
+    first_unreadable: int = 0
+    days: dict[str, int] = field(default_factory=dict)
+
+    def add_journeys(self) -> None:
+        origin, destination = (self.table.columns[column] for column in JOURNEYS[:2])
+        counted, number = self.table.columns.get("passengers"), self.matcher.number
+        for row, day, time_s in self._timed_rows():
+            ends = row.cell(origin), row.cell(destination)
+            try:
+                count = 1.0 if counted is None else parse_count(row.cell(counted) or "1", ".")
+            except InputError:
+                self._unreadable(row)
+                continue
+            if all(ends):
+                self.tally.add(day, self._slice(time_s), number(ends[0]), number(ends[1]), count)
+            else:
+                self.tally.left_out.update({"no_exit" if ends[0] else "no_entry": count})
+
+    def add_events(self, entry: str | None, day_starts_s: float) -> None:
+        shares = min(1 + self.table.grid.path.stat().st_size // _SHARE_BYTES, 200)
+        for taps in by_card(self._taps(entry), shares):
+            days, dates = list(self.days), parse_dates(filter(None, self.days))
+            numbers = [dates[day].toordinal() if day else 0 for day in days]
+            entries, exits = pair(taps, numbers or [0], day_starts_s)
+            for (_, day, time_s, origin, _), destination in zip(
+                entries.tolist(), exits["station"].tolist(), strict=True
+            ):
+                self.tally.add(days[day], self._slice(time_s), origin, destination, 1)
+            entered = int(taps["entry"].sum())
+            self.tally.left_out["no_exit"] += entered - len(entries)
+            self.tally.left_out["no_entry"] += len(taps) - entered - len(exits)
+        if not self.tally.counts and self.tally.left_out["not_a_gate"]:
+            raise InputError(
+                f"'{self.table.text(self.table.header, 'event')}' does not say in and out",
+                "Give the value that marks an entry, as in --entry 1.",
+            )
+
+    def _taps(self, entry: str | None) -> Iterator[Tap]:
+        card, station, event = (self.table.columns[column] for column in EVENTS[:3])
+        for row, day, time_s in self._timed_rows():
+            if (enters := _enters(row.cell(event), entry)) is None:
+                self.tally.left_out["not_a_gate"] += 1
+            elif row.cell(card) and row.cell(station):
+                index = self.days.setdefault(day, len(self.days))
+                yield row.cell(card), index, time_s, self.matcher.number(row.cell(station)), enters
+            else:
+                self._unreadable(row)
+
+    def _timed_rows(self) -> Iterator[tuple[Row, str, float]]:
+        time, dated = self.table.columns["time"], self.table.columns.get("date")
+        for row in self.table:
+            self.rows += 1
+            try:
+                day, time_s = _moment(row.cell(time))
+                day = day or _day(row.cell(dated))
+            except InputError:
+                self._unreadable(row)
+            else:
+                yield row, day, time_s
+        unreadable = self.tally.left_out["unreadable"]
+        if unreadable > self.rows / 2:
+            raise InputError(
+                f"{unreadable:,} of {self.rows:,} rows lack a readable time, a card or a station",
+                "Write local times like 2026-03-04 07:30:15, or like 07:30.",
+                place=f"row {self.first_unreadable}",
+            )
+
+    def _unreadable(self, row: Row) -> None:
+        self.tally.left_out["unreadable"] += 1
+        self.first_unreadable = self.first_unreadable or row.number
+
+    def _slice(self, time_s: float) -> Slice:
+        index = time_s // self.slice_s
+        return index * self.slice_s, (index + 1) * self.slice_s
+
+    def notes(self) -> list[str]:
+        table, notes = self.table, []
+        if self.first_unreadable:
+            notes.append(f"The first row that cannot be read is row {self.first_unreadable}.")
+        if re.search("exit|out", heading_key(table.text(table.header, "time"))):
+            notes.append(EXIT_TIMES)
+        if re.search(r"(Z|UTC|\+00:?00)$", table.text(table.grid.head[-1], "time")):
+            notes.append("The times are marked UTC and used as written, not turned to local time.")
+        return notes
+
+
+@lru_cache(maxsize=256)
+def _enters(event: str, entry: str | None) -> bool | None:
+    key = heading_key(event)
+    if entry is not None and key:
+        return key == heading_key(entry)
+    return True if _ENTRY.fullmatch(key) else False if _EXIT.fullmatch(key) else None
+
+
+def _moment(text: str) -> tuple[str, float]:
+    """A date, which may be empty, and a time of day. A date alone is no time."""
+    if ":" not in text and is_number(text):
+        days = parse_number(text, "," if "," in text else ".")
+        if EXCEL_DAYS[0] < days < EXCEL_DAYS[1] and days % 1:
+            return str(EXCEL_EPOCH + timedelta(days // 1)), from_days(days % 1)
+        if 0 < days < 2 and days % 1:
+            return "", from_days(days)
+    day, time_s = split_moment(text)
+    if day == text:
+        raise InputError("a date has no time")
+    return _day(day), time_s
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str) -> str:
+    """The date as it is written, if it is one."""
+    day = text and (split_moment(text)[0] or text)
+    parse_dates([day] if day else [])
+    return day

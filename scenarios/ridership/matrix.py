@@ -1,0 +1,130 @@
+"""A matrix of passengers, with whatever titles and totals stand round it."""
+
+from collections.abc import Callable
+from itertools import islice
+
+from scenarios import limits
+from scenarios.errors import InputError
+from scenarios.line import name_key
+from scenarios.ridership.flows import Flow, Reading, is_total, parse_count
+from scenarios.ridership.orientation import roles, rows_by_labels
+from scenarios.tables.grid import Cell, Grid, Row
+from scenarios.tables.numbers import is_number
+
+Finder = Callable[[str], int | None]
+
+# A whole network has more stations than any one line.
+_LARGEST = 5 * limits.STATIONS
+
+
+def find_corner(grid: Grid, find: Finder) -> Cell | None:
+    """The cell where the row and the column that list the same stations meet."""
+    best, most = None, 1
+    for at, row in enumerate(grid.head):
+        for column in range(min(len(row.cells), 6)):
+            below = {name_key(other.cell(column)) for other in grid.head[at + 1 :]} - {""}
+            labels = set(row.cells[column + 1 : _LARGEST]) - {""}
+            if not any(not is_number(key) for key in below) and find(row.cell(column)) is not None:
+                continue
+            shared = sum(name_key(label) in below for label in labels)
+            known = sum(find(label) is not None for label in labels)
+            listed = sum(find(key) is not None for key in below)
+            # Counts may equal numeric codes by chance, but not most of a row's.
+            score = max(shared, min(known, listed))
+            if score > most and score >= min(len(labels), len(below)) / 2:
+                best, most = Cell(row, column), score
+    return best
+
+
+def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = None) -> Reading:
+    header, left = corner
+    rows = list(islice((row for row in grid if row.number > header.number), _LARGEST + 1))
+    width = max(len(row.cells) for row in (header, *rows))
+    limits.refuse_past(_LARGEST, max(len(rows), width), "rows or columns", "Keep one network.")
+    body = [r for r in rows if len(r.cells) > left + 1 or find(r.cell(left)) is not None]
+    body = [row for row in body if row.cells != header.cells]
+    columns = [Cell(header, column) for column in range(left + 1, width)]
+    origins, row_totals = _stations([Cell(row, left) for row in body], grid, find)
+    destinations, column_totals = _stations(columns, grid, find)
+
+    if not (origins and destinations):
+        raise grid.locate(InputError("the matrix is empty", "Add a row for each station."), header)
+    decimal = grid.decimal_mark(
+        lambda: ((o.row, d.column) for o in origins for d in destinations), counts=True
+    )
+
+    def count(origin: Cell, destination: Cell) -> float:
+        text = origin.row.cell(destination.column)
+        try:
+            return parse_count(text, decimal)
+        except InputError as error:
+            if name_key(origin.text) == name_key(destination.text) and not is_number(text):
+                return 0.0
+            raise grid.locate(error, origin.row, destination.column) from None
+
+    for total in (cell for cell in row_totals if not cell.text):
+        for destination in destinations:
+            parts = [count(origin, destination) for origin in origins]
+            _require_total(count(total, destination), parts, grid, total.row, left)
+    for total in (cell for cell in column_totals if not cell.text):
+        for origin in origins:
+            if is_number(origin.row.cell(total.column)):
+                parts = [count(origin, destination) for destination in destinations]
+                _require_total(count(origin, total), parts, grid, origin.row, total.column)
+
+    around = [row for row in grid.head if row.number < header.number]
+    said = rows_by_labels(
+        corner=header.cells[: left + 1],
+        of_rows=[
+            *(text for row in (*around, *body) for text in row.cells[: left + (row in around)]),
+            *(cell.text for cell in column_totals),
+        ],
+        of_columns=[
+            *(text for row in around for text in row.cells[left + 1 :]),
+            *(cell.text for cell in row_totals),
+        ],
+        notes=[text for row in (*around, header, *rows[-5:]) for text in row.cells[:5]],
+    )
+    if len(said) > 1 and rows_are is None:
+        error = InputError(
+            "the labels disagree on whether the rows are entries or exits",
+            "Mend them, or use `metroloop import demand` with --rows entries or --rows exits.",
+        )
+        raise grid.locate(error, header)
+    taken = rows_are or next(iter(said), "entries")
+    overruled = said and taken not in said
+    notes = (f"The rows are read as {taken}, as asked, though the labels say otherwise.",)
+    flows = [
+        Flow(d, o, count(o, d)) if taken == "exits" else Flow(o, d, count(o, d))
+        for o in origins
+        for d in destinations
+    ]
+    return Reading(flows, notes if overruled else (), rows=taken, labelled=bool(said))
+
+
+def _stations(labels: list[Cell], grid: Grid, find: Finder) -> tuple[list[Cell], list[Cell]]:
+    """The labels of stations, and the rest: totals and blanks."""
+    stations: dict[str, Cell] = {}
+    rest = []
+    for label in labels:
+        text = label.text
+        total = is_total(text) or (len(text) > 2 and len(roles(text)) == 1)
+        if not text or (total and find(text) is None):
+            rest.append(label)
+        elif stations.setdefault(name_key(text), label) is not label:
+            error = InputError(
+                f"'{text}' is listed twice",
+                "Keep one matrix in a sheet. For several times of day, use a row for each pair.",
+            )
+            raise grid.locate(error, *label)
+    return list(stations.values()), rest
+
+
+def _require_total(stated: float, parts: list[float], grid: Grid, row: Row, column: int) -> None:
+    """Figures with no label are left out only if they are totals, give or take their rounding."""
+    if stated and abs(stated - sum(parts)) > len(parts) / 2:
+        error = InputError(
+            f"{stated:g} belongs to no station, and is not a total",
+            "Give its row and column their stations, and check that the row has not slipped.",
+        )
+        raise grid.locate(error, row, column)

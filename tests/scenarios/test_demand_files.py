@@ -1,0 +1,108 @@
+import pytest
+
+from scenarios.demand import Demand
+from scenarios.errors import InputError
+from scenarios.files.demand import read_demand
+from scenarios.settings import Period
+from tests import tiny
+
+BY_ENTRY = "A,0,1200,1200\nB,0,0,600\nC,1200,0,0\n"
+BY_EXIT = "A,0,0,1200\nB,1200,0,0\nC,1200,600,0\n"
+PAIRS = "origin,destination,passengers"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text, names="ABC"):
+        (tmp_path / "demand.csv").write_text(text, encoding="utf-8")
+        return read_demand(tmp_path / "demand.csv", tiny.line(names), Period(start="07:00"))
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f",A,B,C\n{BY_ENTRY}",
+        f"From \\ To,A,B,C\n{BY_ENTRY}",
+        f"Destination →,A,B,C\n{BY_ENTRY}",
+        f"Exits from June to July\n,A,B,C\n{BY_ENTRY}",
+        f"Origin-destination\ndestination,A,B,C\n{BY_EXIT}",
+        f"To/From,A,B,C\n{BY_EXIT}",
+        f"Exit stations,Entry stations->\n,A,B,C\n{BY_EXIT}",
+        f",,Origin\n,A,B,C\n{BY_EXIT}",
+        f"Survey (rows are exits)\n,A,B,C\n{BY_EXIT}",
+        f",A,B,C\n{BY_EXIT}Note: origins in columns\n",
+        f",A,B,C\n{BY_EXIT}Entries,2400,600,1200\n",
+        f",A,B,C\n{BY_ENTRY},1200,1200,1800\n",
+        ',c,b,a,Total\nB,600,x,-,600\nA,"1,200", 1 200 ,,2400\nC,-,,1200,1200\nTotal,1,2,3,4\n',
+        ",,A,B,C\nDestination,A,0,0,1200\n,B,1200,0,0\n,C,1200,600,0\n",
+        f"{PAIRS}\nA,B,1000\nA,C,1200\nB,C,600\nC,A,1200\nA,B,200\nA,A,5\nTotal,,4205\n",
+        "Trips;To;From\n1200,0;B;A\n1.200;C;A\n600;C;B\n1200;A;C\n",
+    ],
+)
+def test_every_layout_gives_the_same_demand(read, text):
+    assert read(text) == tiny.SCENARIO.demand
+
+
+def test_counts_that_equal_numeric_station_names_are_not_taken_for_a_header(read):
+    demand = read("origin,1,2,3\n1,0,2,3\n2,1,0,3\n3,1,2,0\n", "123")
+    assert demand == Demand([[0, 2, 3], [1, 0, 3], [1, 2, 0]])
+
+
+@pytest.mark.parametrize(
+    ("columns", "first", "second"),
+    [
+        ("start,end", "07:00,08:00", "8:00 AM,9:00 AM"),
+        ("start_s,end_s", "0,3600", "3600,7200"),
+        ("start,end", "0.291667,0.333333", "0.333333,0.375"),
+        ("Hour", "7", "8"),
+        ("Time band", "07:00-08:00", "08:00 – 09:00"),
+        ("hour", "7-8", "8-9"),
+        ("time", "2026-03-04 07:00", "2026-03-04 08:00"),
+    ],
+)
+def test_every_spelling_of_a_slice_gives_the_same_times(read, columns, first, second):
+    demand = read(f"{PAIRS},{columns}\nA,B,20,{second}\nA,B,10,{first}\n")
+    assert demand.edges_s == (25_200, 28_800, 32_400)
+    assert demand.passengers[:, 0, 1].tolist() == [10, 20]
+
+
+def test_slices_run_on_past_midnight(read):
+    demand = read(f"{PAIRS},start,end\nA,B,1,23:00,00:00\nA,B,2,00:00,01:00\n")
+    assert demand.edges_s == (23 * 3600, 24 * 3600, 25 * 3600)
+
+
+def test_pairs_may_have_slices_of_their_own(read):
+    demand = read(f"{PAIRS},start,end\nA,B,90,07:00,10:00\nB,C,5,08:00,10:00\n")
+    assert demand.passengers[:, 0, 1].tolist() == [30, 60]
+
+
+def test_rows_that_differ_only_in_an_unread_column_are_added_with_a_warning(read, caplog):
+    assert read(f"{PAIRS},kind\nA,B,1,Weekday\nA,B,2,Sunday\n").total == 3
+    assert "not read: kind" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{PAIRS}\nA,Bb,5\n", "row 2, column B: 'Bb' is not a station.*Did you mean 'B'"),
+        (f"origin,A,B,D\n{BY_ENTRY}", "row 1, column D: 'D' is not a station"),
+        (",A,B,C\nA,0,1,2\nB,1,0,2\n", "C has no row"),
+        (",A,B,C\nA,0,-1,2\nB,1,0,2\nC,1,1,0", "row 2, column C: '-1' is not a number of pass"),
+        (",A,B,C\nA,0,n/a,2\nB,1,0,2\nC,1,1,0", "'n/a' is not a number"),
+        (",A,B,C\nA,0,1,200,50\nB,1,0,2\nC,1,1,0", "row 2, column E: 50 belongs to no station"),
+        (f",A,B,C\n{BY_ENTRY}{BY_ENTRY}", "'A' is listed twice"),
+        (f"origin,A,B,C\n{BY_ENTRY}Entries,1,1,1\n", "the labels disagree"),
+        (f"{PAIRS},start,end\nA,B,1,07:00,09:00\nA,B,1,07:00,08:00\n", "overlaps"),
+        (f"{PAIRS},start,end\nA,B,1,09:00,08:00\n", "row 2: the slice .* does not run forward"),
+        (f"{PAIRS},hour\nA,B,1,peak\n", "row 2, column 'hour': 'peak' is not a time"),
+        (f"{PAIRS},date\nA,B,1,2026-03-04\nA,B,1,2026-03-05\n", "2 dates"),
+        ("origin,destination\nA,B\n", "no column is headed 'passengers'"),
+        (f"{PAIRS}\nA,B,5\nA,C,\n", "row 3, column 'passengers'"),
+        (f"{PAIRS}\nA,B,5\nA", "row 3"),
+    ],
+)
+def test_no_passenger_is_dropped_or_guessed_silently(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

@@ -1,0 +1,170 @@
+import datetime
+
+import openpyxl
+import pytest
+
+from scenarios.errors import InputError
+from scenarios.files.timetable import read_timetable, write_timetable
+from scenarios.settings import Period
+from tests import tiny
+
+SCENARIO = tiny.scenario(period=Period(start="07:00"))
+HEADER = "trip,station,arrival,departure\n"
+UP = tiny.trip("u", "ABC", 25_200, dwell=[0, 60, 0])
+DOWN = tiny.trip("d", "CBA", 25_800, dwell=[0, 60, 0])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text, scenario=SCENARIO):
+        (tmp_path / "timetable.csv").write_text(text, encoding="utf-8")
+        return read_timetable(tmp_path / "timetable.csv", scenario).trips
+
+    return run
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        "0|120|180|300",
+        "7:00|07:02:00|7:03 AM|7h05",
+        "0700|0702|0703|0705",
+        "7.00|7.02|7.03|7.05",
+        "0.291666667|0.293055556|0.29375|0.295138889",
+        "46085.291666667|46085.293055556|46085.29375|46085.295138889",
+        "2026-03-04 07:00|2026-03-04T07:02:00|2026-03-04 07:03|2026-03-04 07:05",
+    ],
+)
+def test_every_spelling_of_the_times_gives_the_same_trip(read, times):
+    assert read(HEADER + "u,a,,{}\nu,B,{},{}\nu,C,{},\n".format(*times.split("|"))) == (UP,)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "u,A,0,\n,B,120,180\n,C,300,\nd,C,600,\n,B,720,780\n,A,900,",
+        "u,A,0,\nd,A,900,\nu,B,120,180\nd,B,720,780\nu,C,300,\nd,C,600,",
+        "u,A,0,\nu,B,120,180\nu,C,300,\nd,A,900,\nd,B,720,780\nd,C,600,",
+        "u,B,120,180\nd,A,900,\nu,C,300,\nd,C,600,\nu,A,0,\nd,B,720,780",
+    ],
+)
+def test_rows_may_be_sorted_any_way(read, rows):
+    assert read(HEADER + rows) == (UP, DOWN)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Station,u,d\nA,7:00,7:15\nB arr,7:02,7:12\nB dep,7:03,7:13\nC,7:05,7:10",
+        "Up,,u\nA,dep,7:00\nB,arr,7:02\n,dep,7:03\nC,arr,7:05\n\n"
+        "Down,,d\nC,dep,7:10\nB,arr,7:12\n,dep,7:13\nA,arr,7:15",
+        "Weekdays\nkm,,u,d\n0,A,7:00,7:15\n2,B,7:02/7:03,7:12-7:13\n4,C,7:05,7:10",
+        "Station,km,u,,d,\n,,arr,dep,arr,dep\nA,0,,7:00,7:15,\nB,2,7:02,7:03,7:12,7:13\n"
+        "C,4,7:05,,,7:10",
+        "Train,u,,Train,d\nA,7:00,,C,7:10\nB,7:02,,B,7:12\nB,7:03,,B,7:13\nC,7:05,,A,7:15",
+        "trip,A,B (arr),B (dep),C\nu,7:00,7:02,7:03,7:05\nd,7:15,7:12,7:13,7:10",
+        "Trip,u,d\nA,0,900\nB,120,720\nB,180,780\nC,300,600",
+    ],
+)
+def test_every_printed_layout_gives_the_same_trips(read, text):
+    assert read(text) == (UP, DOWN)
+
+
+def test_a_mark_or_a_blank_in_print_is_a_stop_not_made(read):
+    trips = read(",101,102,103\nA,7:00,7:10,\nB,|,7:12,7:22\nC,7:05,—,7:25")
+    assert {t.name: "".join(c.station for c in t.calls) for t in trips} == {
+        "101": "AC",
+        "102": "AB",
+        "103": "BC",
+    }
+
+
+def test_printed_train_numbers_that_repeat_are_vehicles(read):
+    trips = read("Train,1,2\nA,7:00,7:05\nB,7:02,7:07\nTrain,1,2\nB,7:10,7:15\nA,7:12,7:17")
+    assert [(t.name, t.train) for t in trips] == [
+        ("1", "1"), ("2", "2"), ("1 (2)", "1"), ("2 (2)", "2"),
+    ]  # fmt: skip
+
+
+def test_a_printed_round_trip_is_a_trip_each_way(read):
+    out, back = read(",x\nA,7:00\nB,7:02\nC arr,7:05\nC dep,7:10\nB,7:12\nA,7:15")
+    assert (out.calls[-1], back.calls[0]) == (UP.calls[-1], DOWN.calls[0])
+
+
+def test_a_trip_over_midnight_and_those_after_it_run_on_past_24(read):
+    over, after = read(HEADER + "x,A,23:58,23:59\nx,B,00:01,\ny,A,00:10,\ny,B,00:12,")
+    assert (over.calls[1].arrival_s, after.calls[0].arrival_s) == (86_460, 87_000)
+
+
+def test_a_loop_trip_may_end_where_it_began(read):
+    loop = tiny.scenario(line=tiny.line(loop=True))
+    (trip,) = read(HEADER + "x,B,0,\nx,A,60,\nx,C,120,\nx,B,180,", loop)
+    assert [call.station for call in trip.calls] == list("BACB")
+
+
+def test_a_sheet_for_each_direction_is_one_timetable_and_rivals_must_be_named(tmp_path):
+    def rows(trip):
+        times = [(c.station, *(datetime.timedelta(seconds=t) for t in c[1:])) for c in trip.calls]
+        return [HEADER.split(","), *([trip.name, *call] for call in times)]
+
+    both = workbook(tmp_path / "both.xlsx", Up=rows(UP), Down=rows(DOWN))
+    assert read_timetable(both, SCENARIO).trips == (UP, DOWN)
+    rivals = workbook(tmp_path / "rivals.xlsx", Old=rows(UP), New=rows(UP))
+    with pytest.raises(InputError, match=r"rivals\.xlsx#Old"):
+        read_timetable(rivals, SCENARIO)
+    assert read_timetable(f"{rivals}#New", SCENARIO).trips == (UP,)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEADER + "u,A,0,0\nu,Bb,9,9", "row 3, column 'station': 'Bb' .* Did you mean 'B'"),
+        (HEADER + "u,A,7:00,\nu,B,7:61,", "row 3, column C: '7:61' is not a time"),
+        (HEADER + "u,A,7:00,\nu,B,6:02,\nu,C,7:05,", "row 3: trip 'u' goes back in time at B"),
+        (HEADER + "u,A,7:00,\nu,B,7:02,\nu,C,7:01,", "row 4: trip 'u' goes back in time at C"),
+        (HEADER + "u,A,7:00,\nu,B,6:58,", "row 3: trip 'u' goes back in time"),
+        (HEADER + "u,A,30,0\nu,B,99,", "row 2: trip 'u' goes back in time at A"),
+        (HEADER + "u,A,0,\nu,B,60,\nu,A,120,", "row 4: trip 'u' turns back"),
+        (HEADER + "u,A,0,\nu,B,,\nu,C,120,", "row 3: trip 'u' has no time at B"),
+        (HEADER + "u,A,0,\nu,B,60,\nv,A,120,", "row 4: trip 'v' has fewer than two stops"),
+        (HEADER, "no trips"),
+        ("trip,station,time,every_s\nu,A,0,300\nu,B,60,200", "row 3: .* every_s '200' here"),
+        ("trip,station,arrival,departure,evry_s\nu,A,0,0,9", "Did you mean 'every_s'"),
+        ("trip,station,arrival,departure,every_min\nu,A,0,0,5", "'every_min' is not a column"),
+        ("trip,station,arival,departure\nu,A,0,5\nu,B,9,9", "Did you mean 'arrival'"),
+        ("station,arrival,departure\nA,0,0\nB,9,9", "no column is headed 'trip'"),
+        (",u\nA,7:00\nBb,7:02\nC,7:05", "row 3, column A: 'Bb' is not a station"),
+        (",u\nA,7:00\nB,7:O2\nC,7:05", "row 3, column B: '7:O2' is not a time"),
+        (",u\nA,7:00\nB,6:02\nC,7:05", "row 3: trip 'u' goes back in time at B"),
+        (HEADER + "".join(f"{n},A,{701 + n},\n{n},B,{703 + n},\n" for n in range(20)), "colon"),
+        (HEADER + "".join(f"{n},A,0,\n" for n in range(20_001)), "past the limit of 20,000"),
+    ],
+    ids=lambda value: value[-40:],
+)
+def test_a_bad_timetable_is_refused_at_its_row(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("more", "first_row"),
+    [
+        ({"every_s": 300}, "u,A,61200.1,61230.1,300"),
+        ({"train": "=7"}, "u,A,24:00:00.1,24:00:30.1,'=7"),
+    ],
+)
+def test_a_period_is_written_in_seconds_and_a_day_in_clock_times(tmp_path, more, first_row):
+    timetable = tiny.timetable(tiny.trip("u", "ABC", 86_400.1, run=100 / 3, **more))
+    write_timetable(timetable, tmp_path / "t.csv", SCENARIO)
+    assert (tmp_path / "t.csv").read_text().splitlines()[1] == first_row
+    assert read_timetable(tmp_path / "t.csv", SCENARIO) == timetable
