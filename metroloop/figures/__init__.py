@@ -1,0 +1,1 @@
+"""Figures: functions that read a result and return a matplotlib Figure."""

@@ -1,0 +1,28 @@
+"""Axes that read the same in every figure: clock times, and numbers with separators."""
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from scenarios.clock import format_clock
+from validate.findings import figure
+
+_STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
+_LABEL_IN = 0.75
+
+
+def clock_ticks(axis: Axis, start_s: float, end_s: float, length_in: float) -> None:
+    """Mark round times as HH:MM, as many as fit along an axis of this length."""
+    least_min = (end_s - start_s) / 60 * _LABEL_IN / length_in
+    step_s = 60 * next((step for step in _STEPS_MIN if step >= least_min), _STEPS_MIN[-1])
+    ticks_s = np.arange(np.ceil(start_s / step_s), np.floor(end_s / step_s) + 1) * step_s
+    axis.set_ticks(ticks_s, [hours_and_minutes(time_s) for time_s in ticks_s])
+
+
+def hours_and_minutes(time_s: float) -> str:
+    return format_clock(time_s, 0)[:-3]
+
+
+def number_ticks(axis: Axis, most: int = 5, *, whole: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))

@@ -1,0 +1,133 @@
+"""The look that all figures share. It never touches the user's own matplotlib settings."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib.style
+from matplotlib import cycler
+from matplotlib.backend_bases import RendererBase
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+
+from metroloop.figures.fonts import families_for, latin_families, undrawable
+
+INK, MUTED, GREY, RULE = "#1c2530", "#5b6673", "#9aa4af", "#e3e7eb"
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, SKY, PINK = "#0072b2", "#e69f00", "#009e73", "#56b4e9", "#cc79a7"
+FAULT = "#c4400a"  # kept for what breaks a limit, and always given a shape of its own too
+SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
+# From little to much. It darkens all the way, so it reads in grey as well.
+RAMP = ("#b4d48c", "#5cbfa6", "#2896ba", "#2a5ba6", "#191f5c")
+
+# Inches. The report shows two narrow figures side by side, and a phone shows one.
+NARROW, WIDE = 5.2, 10.8
+TEXT_PT = 9.5
+
+_SETTINGS = {
+    "font.size": TEXT_PT,
+    "text.color": INK,
+    "text.parse_math": False,
+    "figure.titlesize": 11.5,
+    "figure.titleweight": "bold",
+    "axes.prop_cycle": cycler(color=SERIES),
+    "axes.titlesize": TEXT_PT,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.labelcolor": MUTED,
+    "axes.edgecolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-9, 12),
+    "grid.color": RULE,
+    "grid.linewidth": 0.6,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.solid_capstyle": "round",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.3,
+    "savefig.dpi": 200,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "metroloop",
+}
+
+P = ParamSpec("P")
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    settings = _SETTINGS | {"font.family": list(latin_families())}
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
+        # Saving says once which letters have no font, where matplotlib would warn for each.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
+class StyledFigure(Figure):
+    """Matplotlib makes ticks and reads settings as it draws, so drawing needs the style too."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with _style():
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # An SVG keeps its text as text, and leaves the fonts to whatever shows it.
+        as_svg = str(options.get("format") or fname).lower().endswith("svg")
+        if not as_svg and (letters := undrawable("".join(t.get_text() for t in _texts(self)))):
+            logging.getLogger("metroloop").warning(
+                "No installed font has the letters %s. Install a Noto font for them, or use SVG.",
+                letters[:20],
+            )
+        with _style():
+            super().savefig(fname, **options)
+
+
+def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Build a figure in the shared style, and give each of its texts the fonts that it needs."""
+
+    @wraps(plot)
+    def build(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with _style():
+            figure = plot(*args, **kwargs)
+            for text in _texts(figure):
+                if not text.get_text().isascii():
+                    text.set_fontfamily(families_for(text.get_text()))
+        return figure
+
+    return build
+
+
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    """A figure that lays itself out, for a function under `styled`. Sizes are in inches."""
+    figure = StyledFigure(figsize=(width, height), layout="constrained")
+    if title:
+        figure.suptitle(title, x=0.04 / width, ha="left")
+    return figure
+
+
+def text_width(text: str, size_pt: float = TEXT_PT) -> float:
+    """The width of a text's longest line, in inches."""
+    font = FontProperties(family=list(families_for(text)), size=size_pt)
+    sizes = (text_to_path.get_text_width_height_descent(t, font, False) for t in text.split("\n"))
+    return max(width for width, _, _ in sizes) / 72
+
+
+def _texts(figure: Figure) -> list[Text]:
+    return figure.findobj(Text)
