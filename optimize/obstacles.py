@@ -29,7 +29,7 @@ def open_cycle(service: Service) -> Obstacle:
     """The obstacle that is left when a headway has no other, and still no plan."""
     problem, headway_s = service.problem, service.headway_s
     shortest_s, longest_s = (
-        round(running_s + standing_s, 2)
+        round(running_s + standing_s, 6)
         for running_s, standing_s in zip(problem.running_s, service.standing_s, strict=True)
     )
     fleet = problem.fleet or service.trains_for(problem.running_s[0])

@@ -41,8 +41,9 @@ def best_plan(
     engine = Solver(solver, time_limit_s)
     pairings = Pairings(problem)
     answer = FORMULATIONS[formulation](pairings, engine)
-    choice, gap = _settle(pairings, answer, out_of_time=engine.out_of_time)
-    overruled = _gap(*answer) == 0 and _gap(answer.choice, _value(choice)) > 0
+    out_of_time = engine.out_of_time
+    choice, gap = _settle(pairings, answer, out_of_time=out_of_time)
+    overruled = not out_of_time and _gap(answer.choice, _value(choice)) > 0
     notes = ("The solver's answer failed its recheck, and was put right.",) if overruled else ()
     return Outcome(
         status="time_limit" if gap else "optimal" if choice else "infeasible",

@@ -1,0 +1,116 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import event, given
+from hypothesis import strategies as st
+
+from optimize.building import build_plan
+from optimize.frontier import trace_frontier
+from optimize.margins import NO_MARGINS
+from optimize.pairings import Pairings
+from optimize.problem import Problem
+from optimize.search import FORMULATIONS, best_plan
+from optimize.solvers.choosing import Solver
+from tests import brute_force
+from tests.properties import lines
+from tests.solvers import each_solver
+from validate.verdict import judge
+
+objectives = st.sampled_from(["energy", "cost"])
+
+
+def with_margins(scenario):
+    return st.tuples(st.just(scenario), st.just(NO_MARGINS) | lines.margins(scenario))
+
+
+cases = lines.scenarios().flatmap(with_margins)
+
+
+def value(plan, objective):
+    return float(plan.cost if objective == "cost" else plan.energy_kwh)
+
+
+@each_solver
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@given(cases, objectives)
+def test_each_milp_alone_equals_brute_force(solver, formulation, case, objective):
+    """Without the audit, which would hide a wrong model by putting its answer right."""
+    scenario, margins = case
+    expected = brute_force.best(scenario, objective, margins=margins)
+    event("infeasible" if expected is None else "feasible")
+    pairings = Pairings(Problem(scenario, objective, margins=margins))
+    choice, bound = FORMULATIONS[formulation](pairings, Solver(solver))
+    if expected is None:
+        assert (choice, bound) == (None, float("inf"))
+    else:
+        assert choice.value == pytest.approx(value(expected, objective), rel=1e-7, abs=1e-7)
+
+
+@given(cases, objectives)
+def test_the_best_plan_equals_brute_force_down_to_its_ties(case, objective):
+    scenario, margins = case
+    expected = brute_force.best(scenario, objective, margins=margins)
+    outcome = best_plan(scenario, objective=objective, margins=margins)
+    assert outcome.status == ("infeasible" if expected is None else "optimal")
+    if plan := outcome.plan:
+        assert (plan.headway_s, plan.fleet) == (expected.headway_s, expected.fleet)
+        assert value(plan, objective) == pytest.approx(value(expected, objective), rel=1e-9)
+
+
+@given(lines.scenarios(), objectives)
+def test_every_solver_and_formulation_gives_the_same_plan(scenario, objective):
+    plans = {
+        best_plan(scenario, objective=objective, solver=solver, formulation=formulation).plan
+        for solver in ("auto", "highs")
+        for formulation in FORMULATIONS
+    }
+    assert len(plans) == 1
+
+
+@given(lines.scenarios())
+def test_the_frontier_holds_the_least_energy_of_each_headway_and_fleet(scenario):
+    scenario = changed(scenario, {"rules.fleet": scenario.rules.fleet or 15})
+    least = {}
+    for option in sorted(brute_force.every_plan(scenario), key=lambda o: -o.energy_kwh):
+        least[option.headway_s, option.fleet] = float(option.energy_kwh)
+    found = {(p.headway_s, p.fleet): p.energy_kwh for p in trace_frontier(scenario).plans}
+    assert found == pytest.approx(least)
+
+
+@given(cases)
+def test_a_plan_is_rebuilt_from_its_own_choices(case):
+    scenario, margins = case
+    if plan := best_plan(scenario, margins=margins).plan:
+        keys = ("headway_s", "fleet", "run_s", "dwell_s", "turnback_s")
+        choices = {key: getattr(plan, key) for key in keys}
+        assert build_plan(scenario, margins=margins, **choices) == plan
+
+
+@given(cases, objectives)
+def test_every_optimal_plan_passes_its_replay(case, objective):
+    scenario, margins = case
+    if plan := best_plan(scenario, objective=objective, margins=margins).plan:
+        verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
+        assert verdict.passed, [str(violation) for _, violation in verdict.violations]
+        assert verdict.measured.fleet == plan.fleet
+        assert verdict.measured.max_delay_s == pytest.approx(0, abs=1e-5)
+        assert (verdict.measured.left_behind or 0) == pytest.approx(0, abs=1e-5)
+        assert (verdict.measured.max_load or 0) <= (plan.peak_load or 0) + 1e-5
+
+
+@given(lines.scenarios())
+def test_every_infeasible_case_has_a_remedy_that_works(scenario):
+    if diagnosis := best_plan(scenario).diagnosis:
+        assert diagnosis.remedies
+        for remedy in diagnosis.remedies:
+            if "table" not in remedy.text and "length" not in remedy.text:
+                assert next(brute_force.every_plan(changed(scenario, remedy.changes)), None)
+
+
+def changed(scenario, changes):
+    """Through the settings' own validation, as --set would go."""
+    tables = {name: getattr(scenario, name).model_dump() for name in ("rules", "train")}
+    for key, new in changes.items():
+        table, name = key.split(".")
+        tables[table][name] = new
+    return replace(scenario, **{k: type(getattr(scenario, k))(**v) for k, v in tables.items()})
