@@ -21,8 +21,8 @@ from scenarios.physics.settings import Power
 from scenarios.scenario import Scenario
 
 # The work is bounded by counts and not by the clock, so that it does not change the answer.
-MOST_TRIALS, MOST_SLOTS = 90_000, 2_000_000_000
-MOVES_PER_STAND = 3_000
+MOST_TRIALS, MOST_SLOTS = 60_000, 2_000_000_000
+MOVES_PER_STAND = 1_000
 AMOUNTS_PER_MOVE = 12
 
 

@@ -1,0 +1,140 @@
+"""`profiles`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
+from scenarios.edits import edited, hashes_of
+from scenarios.errors import InputError
+from scenarios.files.scenario import find_scenario, write_scenario
+from scenarios.line import Line, Section, Station
+from scenarios.physics.driving import Driving
+from scenarios.physics.in_service import fast_enough, spans, too_quick
+from scenarios.physics.preparing import prepared
+from scenarios.physics.profiling import SectionRuns, line_runs, runs_between
+from scenarios.scenario import Scenario
+from scenarios.staging import StrPath, staged, write_json
+from scenarios.tables.writing import write_table
+
+_RECORD = "profiles.json"
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The computed sections, and the scenario that holds them, which is ready to optimise."""
+
+    scenario: Scenario
+    sections: tuple[SectionRuns, ...]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        sections = [section.to_dict() for section in self.sections]
+        return {
+            "format": 1,
+            "scenario": self.scenario.name,
+            **(sections[0] if len(sections) == 1 else {}),
+            "sections": sections,
+            "notes": list(self.notes),
+        }
+
+
+def profiles(
+    scenario: ScenarioLike | None = None,
+    *,
+    track: StrPath | None = None,
+    train: StrPath | None = None,
+    timetable: TimetableLike | None = None,
+    from_stop: int | None = None,
+    to_stop: int | None = None,
+    run_s: Sequence[float] = (),
+    out: StrPath | None = None,
+) -> Profiles:
+    """Compute running profiles for a whole line, or for the run between two stops.
+
+    `track` and `train` are TTOBench files. A line's profiles cover the running times of the
+    `timetable` in service, which is by default the timetable.csv in the scenario's folder.
+    `out` gets a scenario with its sections.csv, and speed.png.
+    """
+    if (from_stop is None) != (to_stop is None) or (len(run_s) and from_stop is None):
+        raise InputError("a run needs both its stops", "Give --from-stop and --to-stop.")
+    if scenario is not None and not isinstance(scenario, Scenario):
+        refuse_own_folder(scenario, out)
+        timetable = timetable or timetable_beside(scenario)
+    ready = prepared(
+        None if scenario is None else as_scenario(scenario),
+        None if track is None else Path(track),
+        None if train is None else Path(train),
+    )
+    if from_stop is None or to_stop is None:
+        result = _whole_line(ready, timetable)
+    else:
+        result = _one_run(ready, runs_between(Driving(ready), from_stop, to_stop, run_s))
+    if out is not None:
+        _save(result, Path(out))
+    return result
+
+
+def timetable_beside(source: StrPath) -> Path | None:
+    path = find_scenario(source).with_name("timetable.csv")
+    return path if path.is_file() else None
+
+
+def refuse_own_folder(source: StrPath, out: StrPath | None) -> None:
+    if out is not None and Path(out).resolve() == find_scenario(source).resolve().parent:
+        raise InputError(
+            "the profiles would overwrite the scenario that they come from",
+            "Choose another folder with --out.",
+            file=out,
+        )
+
+
+def _whole_line(scenario: Scenario, timetable: TimetableLike | None) -> Profiles:
+    in_service = None if timetable is None else as_timetable(timetable, scenario)
+    service = spans(scenario.line, in_service)
+    scenario = fast_enough(scenario, service)
+    sections = line_runs(Driving(scenario), [span.slowest_s for span in service])
+    notes = list(scenario.notes)
+    if quick := too_quick(scenario, service):
+        first = sections[quick[0]].section
+        notes.append(
+            f"The timetable runs {len(quick)} of the sections faster than this train can, as "
+            f"{first} in {service[quick[0]].fastest_s:g} s against {first.profiles[0].run_s:g} s, "
+            "and will fail on running time. Check the lengths, and the train in [physics]."
+        )
+    line = replace(scenario.line, sections=tuple(runs.section for runs in sections))
+    return Profiles(replace(scenario, line=line), sections, tuple(notes))
+
+
+def _one_run(scenario: Scenario, runs: SectionRuns) -> Profiles:
+    there = runs.section
+    back = Section(there.destination, there.origin, there.length_m)
+    line = Line((Station(there.origin), Station(there.destination)), (there, back))
+    shuttle = Scenario(name=scenario.name, line=line, train=scenario.train, notes=scenario.notes)
+    return Profiles(shuttle, (runs,), scenario.notes)
+
+
+def _save(result: Profiles, out: Path) -> None:
+    from metroloop.figures.speed import plot_speed
+
+    with staged(out) as folder:
+        write_scenario(result.scenario, folder)
+        if len(result.sections) == 1:
+            _write_one_way(result.sections[0].section, folder / "sections.csv")
+        hashes = hashes_of(folder)
+        if in_the_way := edited(out / _RECORD, hashes):
+            raise InputError(
+                f"the profiles would overwrite {', '.join(in_the_way)}, which they did not write",
+                "Choose another folder with --out.",
+                file=out,
+            )
+        write_json(folder / _RECORD, result.to_dict() | {"sha256": hashes})
+        plot_speed(result).savefig(folder / "speed.png")
+
+
+def _write_one_way(section: Section, path: Path) -> None:
+    """The way back was not computed, so it gets no row."""
+    ends = section.origin, section.destination, section.length_m
+    rows = ((*ends, profile.run_s, profile.energy_kwh) for profile in section.profiles)
+    write_table(path, ("from", "to", "length_m", "run_s", "energy_kwh"), rows)

@@ -1,0 +1,89 @@
+"""Net-energy planning: the optimiser proposes a retimed plan, and the replay decides."""
+
+import time
+from dataclasses import dataclass, fields
+from typing import Any
+
+from optimize.outcome import Outcome
+from optimize.plan import Plan
+from optimize.retiming import retime
+from optimize.search import best_plan
+from scenarios.errors import InputError
+from scenarios.physics.driving import Driving
+from scenarios.physics.zones import section_zones
+from scenarios.scenario import Scenario
+from simulate.power import follow_power, power_totals
+from validate.verdict import judge
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetEnergy:
+    """The replay's power totals, for the plan and for the least-traction plan that it came from."""
+
+    before: dict[str, Any]
+    after: dict[str, Any]
+    proven: bool  # that no placing of the spare seconds does better
+    spare_s: int
+
+    @property
+    def gain(self) -> float:
+        """The share of net energy saved."""
+        before_kwh = self.before["net_kwh"]
+        return 1 - self.after["net_kwh"] / before_kwh if before_kwh else 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "proven": self.proven,
+            "spare_s": self.spare_s,
+            "gain": self.gain,
+            "before": self.before,
+            "after": self.after,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetOutcome(Outcome):
+    net_energy: NetEnergy | None  # None without a plan
+
+    @property
+    def objective(self) -> str:
+        return "net-energy"
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"net_energy": self.net_energy and self.net_energy.to_dict()}
+
+
+def best_net_plan(
+    scenario: Scenario, *, time_limit_s: float | None = None, **options: Any
+) -> NetOutcome:
+    """The least-traction plan, retimed if the replay passes the result and finds it better."""
+    if scenario.power is None:
+        raise InputError(
+            "net energy needs feeding zones, and the scenario has none",
+            'Add a [power] table, as in zones = [["A", "D"], ["D", "H"]] and loss_percent = 5.',
+        )
+    section_zones(scenario.line, scenario.power)
+    Driving(scenario)  # refuses a train or a track that cannot be followed, before the solve
+    started = time.monotonic()
+    outcome = best_plan(scenario, objective="energy", time_limit_s=time_limit_s, **options)
+    parts = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
+    if outcome.plan is None:
+        return NetOutcome(**parts, net_energy=None)
+
+    left_s = None if time_limit_s is None else time_limit_s - (time.monotonic() - started)
+    plan, proven, spare_s = retime(scenario, outcome.plan, scenario.power, time_limit_s=left_s)
+    _, before = _replayed(scenario, outcome.plan)
+    passed, after = _replayed(scenario, plan)
+    if plan != outcome.plan and not (passed and after["net_kwh"] < before["net_kwh"]):
+        plan, proven, after = outcome.plan, False, before
+    proven &= outcome.status == "optimal"
+    if outcome.status == "optimal" and not proven:
+        parts |= {"status": "best_found", "gap": None}
+    parts |= {"plan": plan, "notes": tuple(dict.fromkeys((*outcome.notes, *after["notes"])))}
+    net_energy = NetEnergy(before=before, after=after, proven=proven, spare_s=spare_s)
+    return NetOutcome(**parts, net_energy=net_energy)
+
+
+def _replayed(scenario: Scenario, plan: Plan) -> tuple[bool, dict[str, Any]]:
+    verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
+    return verdict.passed, power_totals(follow_power(scenario, verdict.record))
