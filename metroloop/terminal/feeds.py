@@ -101,6 +101,11 @@ def show_export(exported: "ExportedFeed", out: Path) -> None:
         say(f"It runs on {exported.first_date} only. Add --until for more days.")
     else:
         say(f"It runs {_days(exported.weekdays)}, {exported.first_date} to {exported.last_date}.")
+    if exported.trips_given_a_train:
+        say(
+            f"{exported.trips_given_a_train:,} trips named no train, so each arriving train takes "
+            "the first departure that it can make, after rules.turnback_s if that is set."
+        )
     if exported.rounded_times:
         say(f"GTFS has whole seconds, so {exported.rounded_times:,} times were rounded.", "yellow")
 

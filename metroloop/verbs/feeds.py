@@ -60,6 +60,7 @@ class ExportedFeed:
     last_date: dt.date
     weekdays: tuple[str, ...]
     rounded_times: int
+    trips_given_a_train: int
 
     def to_dict(self) -> dict[str, Any]:
         trips = self.timetable.trips
@@ -73,6 +74,7 @@ class ExportedFeed:
             "last_date": self.last_date.isoformat(),
             "weekdays": list(self.weekdays),
             "rounded_times": self.rounded_times,
+            "trips_given_a_train": self.trips_given_a_train,
         }
 
 
@@ -96,9 +98,10 @@ def export_gtfs(
 
     scenario = as_scenario(scenario)
     timetable = as_timetable(timetable, scenario)
-    first = check_exportable(scenario, date or getattr(scenario.period, "date", None))
+    first = check_exportable(scenario, date or scenario.period.date)
     service = weekly_service(first, parse_date(until or first), weekdays)
-    day = with_trains(scenario, _as_day(scenario, timetable, start, end))
+    given = _as_day(scenario, timetable, start, end)
+    day = with_trains(scenario, given)
     tables = feed_tables(scenario, day, service)
     if out is not None:
         path = Path(out)
@@ -113,6 +116,7 @@ def export_gtfs(
         service.end,
         tuple(WEEKDAYS[index] for index in sorted(service.weekdays)),
         rounded_times=sum(abs(time_s - round(time_s)) > 1e-6 for time_s in times_s),
+        trips_given_a_train=sum(trip.train is None for trip in given.trips),
     )
 
 

@@ -60,14 +60,15 @@ def read_services(feed: Feed) -> dict[str, Service]:
             file=feed.path,
         )
     weekly = {}
-    columns = ("service_id", "start_date", "end_date", *WEEKDAYS)
+    columns: tuple[str, ...] = ("service_id", "start_date", "end_date", *WEEKDAYS)
     for row, (service, start, end, *days) in feed.rows("calendar.txt", columns):
         with feed.at("calendar.txt", row):
             weekdays = frozenset(
                 day for day, cell in enumerate(days) if _is_first(WEEKDAYS[day], cell or "0", "10")
             )
             weekly[service] = (weekdays, parse_date(start), parse_date(end))
-    added, removed = defaultdict(set), defaultdict(set)
+    added: dict[str, set[dt.date]] = defaultdict(set)
+    removed: dict[str, set[dt.date]] = defaultdict(set)
     columns = ("service_id", "date", "exception_type")
     for row, (service, date, kind) in feed.rows("calendar_dates.txt", columns):
         with feed.at("calendar_dates.txt", row):

@@ -115,11 +115,11 @@ def _trip(line: Line, trip: Trip) -> dict[str, object]:
 
 
 def _stop_times(line: Line, trip: Trip, stop_ids: list[str]) -> Iterator[dict[str, object]]:
-    if trip.calls[0].arrival_s < -0.5:
+    if trip.calls[0].departure_s < -0.5:
         raise InputError(
-            f"trip '{trip.name}' is at {trip.calls[0].station} before the day's midnight, "
+            f"trip '{trip.name}' leaves {trip.calls[0].station} before the day's midnight, "
             "which GTFS cannot write",
-            "Start later with --start, or move the trip.",
+            "Move it to the end of the day before, past 24:00.",
         )
     platforms = trip.platforms(line)
     for number, (call, platform, distance_m) in enumerate(
@@ -127,14 +127,21 @@ def _stop_times(line: Line, trip: Trip, stop_ids: list[str]) -> Iterator[dict[st
     ):
         yield {
             "trip_id": trip.name,
-            # Halves all go up, so that an interval of whole seconds keeps its length.
-            "arrival_time": format_clock(math.floor(call.arrival_s + 0.5), 0),
-            "departure_time": format_clock(math.floor(call.departure_s + 0.5), 0),
+            "arrival_time": _clock(call.arrival_s),
+            "departure_time": _clock(call.departure_s),
             "stop_id": stop_ids[line.station_of(platform)],
             "stop_sequence": number,
             "shape_dist_traveled": distance_m,
             "timepoint": 1,
         }
+
+
+def _clock(time_s: float) -> str:
+    """Halves all go up, so that an interval of whole seconds keeps its length.
+
+    A train may stand at its first platform from before midnight, where GTFS has no times.
+    """
+    return format_clock(max(math.floor(time_s + 0.5), 0), 0)
 
 
 def _distances_m(line: Line, platforms: list[int]) -> list[str]:

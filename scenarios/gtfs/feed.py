@@ -98,7 +98,11 @@ def _in_folder(folder: Path) -> dict[str, Opener]:
     paths = [path for depth in ("*", "*/*") for path in folder.glob(depth) if path.is_file()]
     chosen = _feed_files([path.relative_to(folder).as_posix() for path in paths])
     _refuse_large(sum((folder / found).stat().st_size for found in chosen.values()))
-    return {name: partial((folder / found).open, "rb") for name, found in chosen.items()}
+    return {name: partial(_open_bytes, folder / found) for name, found in chosen.items()}
+
+
+def _open_bytes(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _in_archive(archive: zipfile.ZipFile) -> dict[str, Opener]:

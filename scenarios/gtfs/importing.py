@@ -141,7 +141,7 @@ def _line(
 def _period(timetable: Timetable, date: dt.date) -> Period:
     start_s = max(timetable.trips[0].calls[0].departure_s, 0)
     end_s = max(trip.calls[-1].arrival_s for trip in timetable.trips)
-    return Period(start=format_clock(start_s), length_s=max(end_s - start_s, 1))
+    return Period(date=date, start=format_clock(start_s), length_s=max(end_s - start_s, 1))
 
 
 def _on_layout(layout: Layout, parts: list[Working]) -> list[str]:

@@ -41,7 +41,7 @@ def _sections(
     layout: Layout, samples: Iterable[tuple[Sequence[str], Sequence[float | None]]]
 ) -> Lengths:
     """The median gain in distance over each section. Hops that skip a station measure none."""
-    gains = defaultdict(list)
+    gains: dict[tuple[str, str], list[float]] = defaultdict(list)
     for stations, distances in samples:
         for (here, start), (there, end) in pairwise(zip(stations, distances, strict=True)):
             if start is not None and end is not None and abs(layout.step(here, there)) == 1:

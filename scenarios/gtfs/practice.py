@@ -84,7 +84,9 @@ def _turnback(scenario: Scenario, timetable: Timetable) -> str:
     line, turns = scenario.line, []
     for arriving, leaving in _turns(timetable):
         last, first = arriving.calls[-1], leaving.calls[0]
-        if len({line.direction_of(trip.platforms(line)[0]) for trip in (arriving, leaving)}) == 2:
+        reverses = len({line.direction_of(t.platforms(line)[0]) for t in (arriving, leaving)}) == 2
+        # One time for all four means that the wait is hidden in the last run.
+        if reverses and last.arrival_s != first.departure_s:
             start_s, end_s = (
                 (last.arrival_s, first.departure_s)
                 if scenario.rules.layover_as_dwell
@@ -92,7 +94,7 @@ def _turnback(scenario: Scenario, timetable: Timetable) -> str:
             )
             turns.append((end_s - start_s, start_s, last.station))
     if not turns:
-        return "The feed has no blocks that show a turnback."
+        return "The feed has no blocks that state a turnback."
     turn_s, time_s, station = min(turns)
     return f"The feed's shortest is {turn_s:g} s, at {station} at {format_clock(time_s)}."
 

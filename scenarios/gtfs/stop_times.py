@@ -64,8 +64,13 @@ def read_workings(
 
 def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dict[str, list[_Row]]:
     required = ("trip_id", "stop_id", "stop_sequence")
-    optional = ("arrival_time", "departure_time", "shape_dist_traveled")
-    optional += ("pickup_type", "drop_off_type")
+    optional = (
+        "arrival_time",
+        "departure_time",
+        "shape_dist_traveled",
+        "pickup_type",
+        "drop_off_type",
+    )
     rows = defaultdict(list)
     for count, (number, cells) in enumerate(feed.rows(_FILE, required, optional, only=trips), 1):
         trip, stop, sequence, arrival, departure, distance, pickup, drop_off = cells

@@ -88,7 +88,7 @@ def _name_stations(groups: list[list[Stop]]) -> dict[str, Station]:
     # An alias is kept only if no other station answers to it.
     claims = Counter(key for keys in words for key in keys)
     taken = set(map(name_key, names))
-    stations = {}
+    stations: dict[str, Station] = {}
     for name, group, keys in zip(names, groups, words, strict=True):
         aliases = tuple(word for key, word in keys.items() if claims[key] == 1 and key not in taken)
         station = Station(name, aliases, *(group[0].point or (None, None)))

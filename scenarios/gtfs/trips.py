@@ -44,7 +44,7 @@ def read_trips(feed: Feed, routes: Collection[str]) -> list[TripRow]:
 
 
 def read_bands(feed: Feed, trips: Container[str]) -> dict[str, list[Band]]:
-    bands = defaultdict(list)
+    bands: dict[str, list[Band]] = defaultdict(list)
     for row, (trip, start, end, headway, exact) in feed.rows(
         "frequencies.txt",
         ("trip_id", "start_time", "end_time", "headway_secs"),

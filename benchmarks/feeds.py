@@ -1,0 +1,134 @@
+"""Importing a large feed, verifying a whole day, and how both grow. All the data is invented."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from metroloop.verbs.feeds import import_gtfs
+from metroloop.verbs.verifying import verify
+from scenarios.clock import format_clock
+from scenarios.demand import Demand
+from scenarios.files.scenario import read_scenario, write_scenario
+from scenarios.settings import Rules, Train
+
+DATE = "2026-03-04"
+STATIONS, TRIPS = 27, 425  # the size of a weekday on Hyderabad's Red Line
+OPENS_S, HOURS = 6 * 3600, 17
+REPEATS = 3
+# Peak memory is inherited across a fork, so a small process starts the command and reports it.
+PEAK_KB = (
+    "import resource, subprocess, sys; "
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def stop_times(route: int, trips: int) -> Iterator[str]:
+    for trip in range(trips):
+        start_s = OPENS_S + HOURS * 3600 * trip // trips
+        for call, station in enumerate(range(STATIONS)[:: -1 if trip % 2 else 1]):
+            arrival, departure = (format_clock(start_s + 110 * call + s) for s in (0, 20))
+            yield f"{route}-{trip},{arrival},{departure},{route}-{station},{call},{1.1 * call:.1f}"
+
+
+def write_feed(path: Path, *, routes: int = 1, trips: int = TRIPS) -> Path:
+    tables = {
+        "routes": ["route_id", *map(str, range(routes))],
+        "calendar_dates": ["service_id,date,exception_type", f"day,{DATE.replace('-', '')},1"],
+        "stops": ["stop_id,stop_name,stop_lat,stop_lon"],
+        "trips": ["route_id,service_id,trip_id"],
+        "stop_times": [
+            "trip_id,arrival_time,departure_time,stop_id,stop_sequence,shape_dist_traveled"
+        ],
+    }
+    for route in range(routes):
+        tables["stops"] += (f"{route}-{s},Stop {s},{1 + s / 110},{route}" for s in range(STATIONS))
+        tables["trips"] += (f"{route},day,{route}-{trip}" for trip in range(trips))
+        tables["stop_times"] += stop_times(route, trips)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, rows in tables.items():
+            archive.writestr(f"{name}.txt", "\n".join(rows))
+    return path
+
+
+def write_day(feed: Path, folder: Path) -> tuple[Path, Path]:
+    """An imported day with rules, and 200,000 passengers in hourly slices."""
+    import_gtfs(feed, route="0", date=DATE, out=folder)
+    counts = np.random.default_rng(1).random((HOURS, STATIONS, STATIONS))
+    edges_s = tuple(OPENS_S + 3600.0 * hour for hour in range(HOURS + 1))
+    scenario = replace(
+        read_scenario(folder),
+        demand=Demand(counts * 200_000 / counts.sum(), edges_s),
+        train=Train(capacity=1000, alight_s_per_passenger=0.02, board_s_per_passenger=0.02),
+        rules=Rules(headway_min_s=25, dwell_min_s=15, turnback_s=120, fleet=400, speed_max_kmh=80),
+    )
+    write_scenario(scenario, folder)
+    return folder, folder / "timetable.csv"
+
+
+def least_s(work: Callable[[], object]) -> float:
+    times_s = []
+    for _ in range(REPEATS):
+        start_s = time.perf_counter()
+        work()
+        times_s.append(time.perf_counter() - start_s)
+    return min(times_s)
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
+def command(*words: object) -> tuple[float, float]:
+    """The seconds and megabytes that a whole command takes, Python's start included."""
+    line = [sys.executable, "-c", PEAK_KB, sys.executable, "-m", "metroloop", *map(str, words)]
+    peaks_kb: list[int] = []
+    seconds = least_s(lambda: peaks_kb.append(int(subprocess.check_output(line))))
+    return seconds, max(peaks_kb) / 1000
+
+
+def report(what: str, figure: float, target: float, unit: str) -> None:
+    print(f"{what:<52}{figure:8.2f} {unit:<3} target {target:g}, ratio {figure / target:.2f}")
+
+
+def main(folder: Path) -> None:
+    routes = -(-500_000 // (STATIONS * TRIPS))
+    large = write_feed(folder / "large.zip", routes=routes)
+    choice = ("--route", routes // 2, "--date", DATE, "--out", folder / "one")
+    seconds, megabytes = command("import", "gtfs", large, *choice)
+    what = f"import one route of {routes * STATIONS * TRIPS:,} stop times"
+    report(what, seconds, 5, "s")
+    report(what, megabytes, 500, "MB")
+
+    feeds = [write_feed(folder / f"{times}.zip", trips=times * TRIPS) for times in (1, 10)]
+    days = [write_day(feed, feed.with_suffix("")) for feed in feeds]
+    for flag in ("--no-report", "--report"):
+        seconds, _ = command("verify", *days[0], flag, "--out", folder / "verdict")
+        report(f"verify {TRIPS} trips with passengers, {flag}", seconds, 3, "s")
+
+    # Inside one process, so that the cost of starting does not flatter the ratios.
+    imports = [partial(import_gtfs, feed, route="0", date=DATE) for feed in feeds]
+    for verb, (day, tenfold) in {
+        "import": imports,
+        "verify": [partial(verify, *day) for day in days],
+    }.items():
+        for cost, measure in (("time", least_s), ("memory", peak_bytes)):
+            report(f"{verb} ten times the trips: {cost}", measure(tenfold) / measure(day), 12, "x")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
