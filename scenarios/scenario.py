@@ -6,6 +6,7 @@ from scenarios.demand import Demand
 from scenarios.errors import InputError
 from scenarios.line import Line
 from scenarios.physics.settings import Physics, Power
+from scenarios.physics.zones import section_zones
 from scenarios.settings import Agency, Costs, Period, Rules, Train
 
 
@@ -33,6 +34,8 @@ class Scenario:
                 f"demand covers {self.demand.passengers.shape[-1]} stations of {count}",
                 "Give it a row and a column for each station of the line.",
             )
+        if self.power is not None:
+            section_zones(self.line, self.power)
         for platform in self.line.platforms:
             least, most = self.dwell_limits(platform)
             if least is not None and most is not None and least > most:

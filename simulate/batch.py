@@ -72,7 +72,7 @@ class Batch:
         drawn = (days.demand_factor, days.dwell_delay_s, days.run_delay_s, days.held_s, days.seeds)
         log = np.full((len(FIELDS), len(days), calls.measured.sum()), np.nan)
         # One layout for every array means one compilation.
-        run_days(self.trains, crowds, *(np.require(a, requirements="CW") for a in drawn), log)
+        run_days(self.trains, crowds, *(np.require(a, requirements=["C", "W"]) for a in drawn), log)
         return dict(zip(FIELDS, log, strict=True))
 
 

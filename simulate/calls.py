@@ -51,6 +51,10 @@ class Calls:
         return np.diff(self.trip, append=NONE) != 0
 
     @cached_property
+    def up(self) -> Flags:
+        return self.platform == self.station
+
+    @cached_property
     def starts(self) -> Ints:
         """Each trip's first call."""
         return np.flatnonzero(self.first)
@@ -75,10 +79,8 @@ class Calls:
         return [group for group in groups if len(group)]
 
 
-def write_out(
-    scenario: Scenario, timetable: Timetable, duration_s: float | None = None, laps: int = 0
-) -> Calls:
-    """A day's calls, or enough of a periodic service to measure `duration_s` in steady state.
+def write_out(scenario: Scenario, timetable: Timetable, laps: int = 0) -> Calls:
+    """A day's calls, or enough of a periodic service to measure its period in steady state.
 
     The warm-up is enough for loads to settle. Delays that pass through turnbacks need more `laps`.
     """
@@ -90,7 +92,7 @@ def write_out(
 
     start_s, window_s, span = scenario.period.start_s, scenario.period.length_s, (0.0, 0.0)
     if timetable.periodic:
-        window_s, span = _horizon(scenario, timetable, platforms, duration_s or window_s, laps)
+        window_s, span = _horizon(scenario, timetable, platforms, laps)
     repeats = [trip.repeats(*span) for trip in trips]
     count = sum(len(r) * len(p) for r, p in zip(repeats, platforms, strict=True))
     limits.refuse_past(
@@ -141,9 +143,10 @@ def _as_worked(
     blank_ends = [
         end for end in (0, -1) if sum(zero[end] for zero in zeros) >= min(2, len(written))
     ]
+    habit = rounding_s > 0 or sum(zero.mean() > 0.5 for zero in zeros) >= 2
     worked, stated = [], []
     for route, times, zero in zip(platforms, written, zeros, strict=True):
-        times, blank = times.copy(), zero & bool(rounding_s or zero.mean() > 0.5)
+        times, blank = times.copy(), zero & (habit or zero.mean() > 0.5)
         blank[blank_ends] = zero[blank_ends]
         if scenario.rules.layover_as_dwell:
             times[0, 0], blank[0] = times[0, 1], True
@@ -156,7 +159,7 @@ def _as_worked(
 
 
 def _horizon(
-    scenario: Scenario, timetable: Timetable, platforms: list[Ints], duration_s: float, laps: int
+    scenario: Scenario, timetable: Timetable, platforms: list[Ints], laps: int
 ) -> tuple[float, tuple[float, float]]:
     """The measured window's length, and the span in which trips must start to fill it."""
     pattern_us = math.lcm(*(round((trip.every_s or 0) * 1e6) for trip in timetable.trips))
@@ -168,7 +171,7 @@ def _horizon(
         )
     longest_every_s = max(trip.every_s or 0 for trip in timetable.trips)
     pattern_s = round(pattern_us / 1e6 / longest_every_s) * longest_every_s
-    window_s = math.ceil(duration_s / pattern_s - 1e-9) * pattern_s
+    window_s = math.ceil(scenario.period.length_s / pattern_s - 1e-9) * pattern_s
     trip_s = max(trip.calls[-1].departure_s - trip.calls[0].arrival_s for trip in timetable.trips)
     # Where trips differ within a direction, or run on round a loop, a load has a longer history.
     directions = {scenario.line.direction_of(route[0]) for route in platforms}

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scenarios.timetable import Timetable
-from simulate.calls import Calls, Floats, write_out
+from simulate.calls import Calls, Floats, Ints, write_out
 
 STABLING_S = 1800  # on a service day, a train that waits longer than this leaves the line
 
@@ -23,6 +23,7 @@ class Link(NamedTuple):
     start: int
     planned_s: float
     needs_s: float
+    stated: bool = True
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Roster:
     fleet: int | None  # what the timetable needs; None if trains never get back
     # With too small a fleet, trains take departures that they cannot make, and leave late.
     squeezed: list[Link]
+    borrowed: int  # trains that the fleet lacks even so, and that the replay runs anyway
 
 
 def draw_up(scenario: Scenario, calls: Calls) -> Roster:
@@ -44,16 +46,17 @@ def draw_up(scenario: Scenario, calls: Calls) -> Roster:
         for before, after in pairwise(trips)
     ]
     pools = _pools(scenario, calls)
-    fleet = _named_fleet(calls, empty_s, named) + sum(pool.trains for pool in pools)
+    fleet = _named_fleet(scenario, calls, empty_s, named) + sum(pool.trains for pool in pools)
     balanced = all(pool.balanced for pool in pools)
-    if balanced and scenario.rules.fleet is not None:
-        _squeeze(pools, fleet - scenario.rules.fleet)
+    missing = max(0, fleet - (scenario.rules.fleet or fleet)) * balanced
+    borrowed = _squeeze(pools, missing)
     inferred = [link for pool in pools for link in pool.links]
     return Roster(
         trains=named | _unnamed_trains(calls, inferred, set(named)),
         links=links + inferred,
         fleet=fleet if balanced else None,
         squeezed=[k for k in inferred if k.planned_s < k.needs_s - _slack_s(scenario)],
+        borrowed=borrowed,
     )
 
 
@@ -87,10 +90,19 @@ def _named_trains(calls: Calls) -> dict[str, list[int]]:
 
 
 def _named_link(scenario: Scenario, calls: Calls, empty_s: Floats, end: int, start: int) -> Link:
-    facing = {scenario.line.direction_of(calls.platform[call]) for call in (end, start)}
-    needs_s = empty_s[calls.station[end], calls.station[start]]
-    needs_s += (scenario.rules.turnback_s or 0) * (len(facing) == 2)
-    return Link(int(end), int(start), calls.arrival_s[start] - calls.departure_s[end], needs_s)
+    planned_s = calls.arrival_s[start] - calls.departure_s[end]
+    turns = calls.station[end] == calls.station[start] and calls.up[end] != calls.up[start]
+    if turns and planned_s == 0 and not (calls.stated[end] or calls.stated[start]):
+        # One time for all four moments: the turnback is hidden in the last run before it.
+        return Link(int(end), int(start), 0.0, 0.0, stated=False)
+    needs_s = _needs_s(scenario, calls, empty_s, np.array([end]), start)[0]
+    return Link(int(end), int(start), planned_s, needs_s)
+
+
+def _needs_s(scenario: Scenario, calls: Calls, empty_s: Floats, ends: Ints, start: int) -> Floats:
+    """The time to get from each of some last calls to a first call, and to face its way."""
+    turning_s = (scenario.rules.turnback_s or 0) * (calls.up[ends] != calls.up[start])
+    return empty_s[calls.station[ends], calls.station[start]] + turning_s
 
 
 def _empty_runs_s(scenario: Scenario, calls: Calls) -> Floats:
@@ -108,15 +120,17 @@ def _empty_runs_s(scenario: Scenario, calls: Calls) -> Floats:
     return np.minimum(apart_s, along_s[-1] - apart_s) if scenario.line.loop else apart_s
 
 
-def _named_fleet(calls: Calls, empty_s: Floats, named: dict[str, list[int]]) -> int:
+def _named_fleet(
+    scenario: Scenario, calls: Calls, empty_s: Floats, named: dict[str, list[int]]
+) -> int:
     """Names are duties. A train that has finished one can take another that it can get to."""
     if calls.periodic:
         return len(named)
     finished: list[int] = []  # the last call of each train so far
     for trips in named.values():
         start, ends = calls.starts[trips[0]], np.array(finished, dtype=int)
-        there_s = calls.departure_s[ends] + empty_s[calls.station[ends], calls.station[start]]
-        if len(free := np.flatnonzero(there_s <= calls.arrival_s[start])):
+        there_s = calls.departure_s[ends] + _needs_s(scenario, calls, empty_s, ends, start)
+        if len(free := np.flatnonzero(there_s <= calls.arrival_s[start] + _slack_s(scenario))):
             del finished[free[there_s[free].argmax()]]
         finished.append(max(calls.ends[trips], key=lambda end: calls.departure_s[end]))
     return len(finished)
@@ -191,15 +205,16 @@ def _pools(scenario: Scenario, calls: Calls) -> list[_Pool]:
     ]
 
 
-def _squeeze(pools: list[_Pool], missing: int) -> None:
-    """Do without trains one by one, each time where that cuts a turnback least."""
-    for _ in range(missing):
+def _squeeze(pools: list[_Pool], missing: int) -> int:
+    """Do without trains, each time where that cuts a turnback least. Gives those still missing."""
+    for saved in range(missing):
         options = [(pool.pair(pool.trains - 1), pool) for pool in pools if pool.trains]
         possible = [(links, pool) for links, pool in options if links]
         if not possible:
-            return
+            return missing - saved
         links, pool = max(possible, key=lambda o: min(k.planned_s - k.needs_s for k in o[0]))
         pool.links = links
+    return 0
 
 
 def _unnamed_trains(calls: Calls, links: list[Link], taken: set[str]) -> dict[str, list[int]]:

@@ -89,11 +89,10 @@ def make_schedule(
     scenario: Scenario,
     timetable: Timetable,
     *,
-    duration_s: float | None = None,
     laps: int = 0,
     withdrawn: Collection[str] = (),
 ) -> Schedule:
-    calls = write_out(scenario, timetable, duration_s, laps)
+    calls = write_out(scenario, timetable, laps)
     roster = draw_up(scenario, calls)
     worked = ~np.isin(calls.trip, [trip for name in withdrawn for trip in roster.trains[name]])
     links = [link for link in roster.links if worked[link.end]]

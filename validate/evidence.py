@@ -2,17 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scenarios.clock import DAY_S
 from scenarios.scenario import Scenario
 from scenarios.settings import Rules
 from scenarios.timetable import Timetable
-from simulate.calls import Calls, Floats, Ints
+from simulate.calls import Calls, Flags, Floats, Ints
 from simulate.day import Days
-from simulate.record import Log
+from simulate.record import Log, make_record
 from simulate.replay import run_as_written, run_quietly
 from simulate.schedule import Schedule
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+NIGHT_S = 3.5 * 3600
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,47 @@ class Evidence:
     def departures(self) -> tuple[Ints, Ints]:
         """Each planned departure that follows another from its platform, and that other."""
         groups = self.calls.by_platform(~self.calls.last, self.calls.departure_s)
-        return np.concatenate([g[1:] for g in groups]), np.concatenate([g[:-1] for g in groups])
+        followers = np.concatenate([group[1:] for group in groups])
+        leaders = np.concatenate([group[:-1] for group in groups])
+        opened = np.searchsorted(self.closures_s, self.calls.departure_s)
+        same_service = opened[followers] == opened[leaders]
+        return followers[same_service], leaders[same_service]
+
+    @cached_property
+    def closures_s(self) -> Floats:
+        """When the line shuts for the night: no trip is under way for an hour or more at 03:30."""
+        calls = self.calls
+        shut_s = np.sort(calls.departure_s[calls.ends])[:-1]
+        open_s = np.sort(calls.arrival_s[calls.starts])[1:]
+        night = (shut_s - NIGHT_S) // DAY_S < (open_s - NIGHT_S) // DAY_S
+        return shut_s[night & (open_s - shut_s >= 3600) & (not calls.periodic)]
+
+    @cached_property
+    def padded(self) -> Flags:
+        """The calls whose one time hides a dwell, or a turnback, in the runs next to them."""
+        padded = ~self.calls.stated & ~self.calls.first & ~self.calls.last
+        padded[[link.end for link in self.schedule.roster.links if not link.stated]] = True
+        return padded
+
+    @cached_property
+    def record(self) -> "xr.Dataset":
+        return make_record(self.schedule, self.replayed)
+
+    @cached_property
+    def power(self) -> "xr.Dataset | None":
+        if self.scenario.power is None or len(self.stuck):
+            return None
+        from simulate.power import follow_power
+
+        return follow_power(self.scenario, self.record)
+
+    @property
+    def power_totals(self) -> dict[str, Any] | None:
+        if self.power is None:
+            return None
+        from simulate.power import power_totals
+
+        return power_totals(self.power)
 
     def total(self, field: str) -> float:
         """A field of the replay, added up over the day or pro rata for the period."""

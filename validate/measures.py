@@ -31,6 +31,8 @@ class Measured:
     unserved: float | None
     mean_wait_s: float | None
     max_delay_s: float | None
+    # Where the scenario has feeding zones: traction, reused, wasted and net energy, and by zone.
+    power: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -69,6 +71,7 @@ def measure(evidence: Evidence) -> Measured:
         energy_kwh=tidy(evidence.total("energy_kwh")),
         cost=tidy(_cost(evidence)),
         max_delay_s=tidy(evidence.delay_s[calls.measured].max()),
+        power=evidence.power_totals,
         **{name: tidy(v) if evidence.scenario.demand else None for name, v in riders.items()},
     )
 

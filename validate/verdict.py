@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from scenarios.fingerprint import fingerprint
 from scenarios.scenario import Scenario
 from scenarios.timetable import Timetable
-from simulate.record import make_record
 from validate.checks.capacity import check_capacity
 from validate.checks.dwell import check_dwell
 from validate.checks.energy import Claim, check_energy, quoted
@@ -59,10 +58,15 @@ class Verdict:
         found = [(name, fault) for name, check in self.checks.items() for fault in check.violations]
         return sorted(found, key=lambda pair: pair[1].knock_on)
 
-    @cached_property
+    @property
     def record(self) -> "xr.Dataset":
         """What happened at each call of the replay."""
-        return make_record(self._evidence.schedule, self._evidence.replayed)
+        return self._evidence.record
+
+    @property
+    def power(self) -> "xr.Dataset | None":
+        """Each feeding zone's power over time, if the scenario has zones."""
+        return self._evidence.power
 
     @cached_property
     def headways(self) -> list[HeadwayBand]:

@@ -1,11 +1,13 @@
 """The arguments and options that commands share, and the way that every command ends."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Protocol, TypeVar
 
 import typer
+
+from metroloop.terminal.console import console, errors
 
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario
@@ -44,12 +46,23 @@ def load(scenario: str, changes: list[str] | None) -> "Scenario":
     return read_scenario(scenario, parse_changes(changes or []))
 
 
-def finish(result: R, show: Callable[[R], None], *, as_json: bool, ok: bool = True) -> NoReturn:
-    """Print the result for a person or for a program, and exit with 0 or 1."""
+def finish(
+    result: R,
+    show: Callable[[R], None],
+    *,
+    as_json: bool,
+    ok: bool = True,
+    wrote: Sequence[Path] = (),
+) -> NoReturn:
+    """Print the result for a person or for a program, say what was written, and exit 0 or 1."""
     from scenarios.staging import to_json
 
     if as_json:
         sys.stdout.write(to_json(result.to_dict()) + "\n")
     else:
         show(result)
+    if wrote:
+        (errors if as_json else console).print(
+            f"Wrote {', '.join(map(str, wrote))}", soft_wrap=True
+        )
     raise typer.Exit(0 if ok else 1)

@@ -1,5 +1,6 @@
 """The commands `run`, `simulate` and `verify`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,11 +17,41 @@ from metroloop.cli.options import (
     finish,
     load,
 )
+from metroloop.cli.planning import AnyHeadway, Formulation, Objective, Solver, TimeLimit
 
 
-def run() -> None:
+def run(
+    scenario: ScenarioArgument,
+    objective: Objective = "energy",
+    solver: Solver = "auto",
+    formulation: Formulation = "compact",
+    any_headway: AnyHeadway = False,
+    time_limit_s: TimeLimit = None,
+    strict: Strict = False,
+    changes: Set = None,
+    out: Out = OUT,
+    report: Report = True,
+    as_json: Json = False,
+) -> None:
     """Optimise, replay, verify and report."""
-    raise NotImplementedError
+    from metroloop.terminal.verdict import show_run
+    from metroloop.verbs import running
+
+    result = running.run(
+        load(scenario, changes),
+        objective=objective,
+        solver=solver,
+        formulation=formulation,
+        any_headway=any_headway,
+        time_limit_s=time_limit_s,
+        strict=strict,
+        out=out,
+        report=report,
+    )
+    wrote = (
+        [out / "timetable.csv", *_verdict_files(out, report)] if result.verdict is not None else []
+    )
+    finish(result, show_run, as_json=as_json, ok=result.passed, wrote=wrote)
 
 
 def simulate(
@@ -31,11 +62,17 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Replay a timetable, and write the record of every call."""
-    from metroloop.terminal.verdict import show_measured
+    from metroloop.terminal.verdict import show_simulation
     from metroloop.verbs import verifying
 
     result = verifying.simulate(load(scenario, changes), timetable, out=out)
-    finish(result, lambda r: show_measured(r.measured), as_json=as_json, ok=result.finished)
+    finish(
+        result,
+        show_simulation,
+        as_json=as_json,
+        ok=result.finished,
+        wrote=[out / "record.nc", out / "record.csv"],
+    )
 
 
 def verify(
@@ -62,4 +99,10 @@ def verify(
         out=out,
         report=report,
     )
-    finish(verdict, show_verdict, as_json=as_json, ok=verdict.passed)
+    finish(
+        verdict, show_verdict, as_json=as_json, ok=verdict.passed, wrote=_verdict_files(out, report)
+    )
+
+
+def _verdict_files(out: Path, report: bool) -> list[Path]:
+    return [out / "verdict.json", out / "headways.csv", *[out / "report.html"] * report]

@@ -1,25 +1,47 @@
 """A verdict in the terminal: release or not, then why, then the figures."""
 
+from typing import TYPE_CHECKING
+
 from rich.text import Text
 
 from metroloop.terminal.console import console, say, table
+from metroloop.terminal.power import show_power
 from metroloop.wording import headline, key_figures, knock_on, margin
+from scenarios.scenario import Scenario
 from validate.measures import Measured
 from validate.verdict import Verdict
+
+if TYPE_CHECKING:
+    from metroloop.verbs.running import Run
+    from metroloop.verbs.verifying import Simulation
 
 SHOWN = 3  # violations of each check
 STYLES = {"pass": "green", "fail": "bold red", "skipped": "yellow"}
 
 
 def show_verdict(verdict: Verdict) -> None:
-    for line in verdict_lines(verdict):
-        console.print(line, soft_wrap=True)
-    say()
-    show_measured(
-        verdict.measured, verdict.scenario.costs.currency if verdict.scenario.costs else ""
-    )
-    for note in verdict.scenario.notes:
-        say(f"Note: {note}", "yellow")
+    _show_checks(verdict)
+    _show_measured(verdict.measured, verdict.scenario)
+    _show_notes(verdict.scenario)
+
+
+def show_run(run: "Run") -> None:
+    from metroloop.terminal.plan import show_outcome
+
+    show_outcome(run.outcome)
+    if run.verdict is not None:
+        say()
+        _show_checks(run.verdict)
+        _show_measured(run.verdict.measured, run.verdict.scenario)
+
+
+def show_simulation(simulation: "Simulation") -> None:
+    if simulation.finished:
+        say(f"{simulation.scenario.name}: replayed", "bold")
+    else:
+        say("The replay ended in a deadlock. Run `metroloop verify` to see where.", "bold red")
+    _show_measured(simulation.measured, simulation.scenario)
+    _show_notes(simulation.scenario)
 
 
 def verdict_lines(verdict: Verdict) -> list[Text]:
@@ -35,11 +57,27 @@ def verdict_lines(verdict: Verdict) -> list[Text]:
     return lines
 
 
-def show_measured(measured: Measured, currency: str = "") -> None:
+def _show_checks(verdict: Verdict) -> None:
+    for line in verdict_lines(verdict):
+        console.print(line, soft_wrap=True)
+
+
+def _show_notes(scenario: Scenario) -> None:
+    for note in scenario.notes:
+        say(f"Note: {note}", "yellow")
+
+
+def _show_measured(measured: Measured, scenario: Scenario) -> None:
+    currency = scenario.costs.currency if scenario.costs else ""
+    say()
     grid = table("", "", numbers_from=2)
     for label, value in key_figures(measured, currency).items():
         grid.add_row(f"  {label}", value)
     console.print(grid)
+    if measured.power:
+        say()
+        show_power(measured.power)
+    say()
 
 
 def _violations(verdict: Verdict) -> list[Text]:

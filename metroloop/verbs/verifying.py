@@ -1,10 +1,11 @@
-"""Replaying and verifying a timetable, and the whole job of `run`."""
+"""Replaying and verifying a timetable."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from metroloop.saving import save_record, save_verdict
+from metroloop.saving import save_dataset, save_record, save_verdict
 from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
+from scenarios.scenario import Scenario
 from scenarios.staging import StrPath, staged
 from validate.measures import Measured
 from validate.verdict import FORMAT, Verdict, judge
@@ -19,15 +20,16 @@ class Simulation:
 
     record: "xr.Dataset"
     measured: Measured
+    power: "xr.Dataset | None"  # by feeding zone and time, if the scenario has zones
     finished: bool  # false after a deadlock
-    notes: tuple[str, ...]
+    scenario: Scenario
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "finished": self.finished,
             "measured": self.measured.to_dict(),
-            "notes": list(self.notes),
+            "notes": list(self.scenario.notes),
         }
 
 
@@ -41,7 +43,9 @@ def simulate(
     if out is not None:
         with staged(out) as folder:
             save_record(record, folder)
-    return Simulation(record, verdict.measured, finished, verdict.scenario.notes)
+            if verdict.power is not None:
+                save_dataset(verdict.power, folder / "power")
+    return Simulation(record, verdict.measured, verdict.power, finished, verdict.scenario)
 
 
 def verify(

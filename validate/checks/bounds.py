@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -76,14 +77,23 @@ def conclude(
         unit=unit,
         margin=margin,
         tightest=tightest,
-        violations=tuple(sorted(found, key=_worst_first)),
+        violations=_in_order(found),
         notes=(*unjudged, *notes),
     )
 
 
-def _worst_first(fault: Violation) -> tuple[bool, float, float]:
-    size = np.inf if fault.value is None else abs(fault.value - (fault.limit or 0))
-    return fault.knock_on, -round(size, 6), fault.time_s
+def _in_order(faults: list[Violation]) -> tuple[Violation, ...]:
+    """The worst of each kind, then the second worst of each, and so on. Knock-on effects last."""
+
+    def badness(fault: Violation) -> tuple[float, float]:
+        size = np.inf if fault.value is None else abs(fault.value - (fault.limit or 0))
+        return -round(size, 6), fault.time_s
+
+    kinds = defaultdict(list)
+    for fault in faults:
+        kinds[fault.kind].append(fault)
+    ranks = zip_longest(*(sorted(kind, key=badness) for kind in kinds.values()))
+    return tuple(sorted(filter(None, chain(*ranks)), key=lambda fault: fault.knock_on))
 
 
 def _violations(evidence: Evidence, bound: Bound, broken: Ints) -> Iterator[Violation]:

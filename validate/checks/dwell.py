@@ -36,13 +36,12 @@ def check_dwell(evidence: Evidence) -> Check:
         ),
     ]
     unjudged, notes = [], []
-    blank = ~calls.stated & calls.measured
-    if between := np.sum(blank & ~calls.first & ~calls.last):
+    if between := np.sum(evidence.padded & ~calls.last & calls.measured):
         unjudged.append(
             f"Arrival equals departure at {between:,} stops, so their dwell cannot be judged. "
             "Give both times."
         )
-    elif blank.any():
+    elif not calls.stated.all():
         notes.append("Dwell is not judged at a trip's ends, where it is layover or is not stated.")
     if scenario.demand is None or None in rates:
         notes.append(

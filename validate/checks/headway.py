@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from scenarios.clock import format_clock
 from validate.checks.bounds import Bound, conclude
 from validate.evidence import Evidence
 from validate.findings import Check, Violation, figure
@@ -36,6 +37,10 @@ def check_headway(evidence: Evidence) -> Check:
         "s",
         bounds,
         violations=list(_platforms_without_trains(evidence)),
+        notes=[
+            f"The line is taken to close for the night at {format_clock(time_s, 0)}."
+            for time_s in evidence.closures_s
+        ],
         if_nothing="Add rules.headway_min_s or rules.headway_max_s."
         if len(followers)
         else "No platform has two departures. Add trips.",

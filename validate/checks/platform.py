@@ -60,7 +60,6 @@ def check_platform(evidence: Evidence) -> Check:
             gives_margin=False,
         ),
     ]
-    blank = np.any(~calls.stated & ~calls.first & ~calls.last)
     hidden = (
         "Where arrival equals departure, only the order of trains can be judged, "
         "not how long each holds the platform. Give both times."
@@ -70,7 +69,7 @@ def check_platform(evidence: Evidence) -> Check:
         "s",
         bounds,
         violations=list(_deadlock(evidence)),
-        unjudged=[hidden] if blank else [],
+        unjudged=[hidden] if evidence.padded.any() else [],
         if_nothing="No platform has two trains. Add trips.",
     )
 
@@ -100,7 +99,10 @@ def _arrivals_in_order_of_departure(evidence: Evidence) -> tuple[Ints, Ints]:
         arriving = arriving[np.lexsort((calls.arrival_s[arriving], calls.departure_s[leaving]))]
         pairs.append(np.array([arriving[1:], arriving[:-1]]))
     behind, in_front = np.unique(np.concatenate(pairs, axis=1), axis=1)
-    return behind, in_front
+    # Where a second train has room to come in, a padded time may well be later than its arrival.
+    roomy = np.array([station.platforms > 1 for station in line.stations])[calls.station]
+    known = ~(evidence.padded & (roomy | calls.last))[in_front]
+    return behind[known], in_front[known]
 
 
 def _deadlock(evidence: Evidence) -> Iterator[Violation]:

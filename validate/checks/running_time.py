@@ -14,9 +14,7 @@ def check_running_time(evidence: Evidence) -> Check:
     calls, rules, running = evidence.calls, evidence.rules, evidence.schedule.running
     runs = np.flatnonzero(~calls.last)
     at_1_kmh_s, fastest_s = running.length_m[runs] * 3.6, running.fastest_s[runs]
-    # A dwell that is not stated hides in the runs on either side of it.
-    hidden = ~calls.stated & ~calls.first & ~calls.last
-    padded = hidden[runs] | hidden[runs + 1]
+    padded = evidence.padded[runs] | evidence.padded[runs + 1]
     run = partial(
         Bound,
         calls=runs,

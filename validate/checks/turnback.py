@@ -12,7 +12,8 @@ from validate.findings import Check
 
 def check_turnback(evidence: Evidence) -> Check:
     rules, calls, schedule = evidence.rules, evidence.calls, evidence.schedule
-    starts = np.flatnonzero(schedule.came_from != NONE)
+    hidden = [link.start for link in schedule.roster.links if not link.stated]
+    starts = np.setdiff1d(np.flatnonzero(schedule.came_from != NONE), hidden).astype(int)
     ends = schedule.came_from[starts]
     named = np.array([trip.train is not None for trip in calls.trips])[calls.trip[ends]]
     moves = calls.station[ends] != calls.station[starts]
@@ -47,6 +48,11 @@ def check_turnback(evidence: Evidence) -> Check:
         unjudged.append("Add rules.turnback_s.")
     elif not can_fail.any() and rules.turnback_tracks is None and len(starts):
         unjudged.append("More trains would meet any turnback. Add rules.fleet, or a train column.")
+    elif hidden:
+        unjudged.append(
+            f"{len(hidden):,} turnbacks cannot be judged, as one time stands for a trip's arrival "
+            "and the next one's departure. Give both times."
+        )
     return conclude(
         evidence,
         "s",

@@ -1,0 +1,68 @@
+"""`run`: the whole job."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from metroloop.saving import save_verdict
+from metroloop.verbs.inputs import ScenarioLike
+from metroloop.verbs.planning import optimize, write_outcome
+from optimize.outcome import Outcome
+from optimize.plan import Plan
+from scenarios.staging import StrPath, staged
+from validate.verdict import FORMAT, Verdict, judge
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the optimiser found, and the verdict on its plan if there is one."""
+
+    outcome: Outcome
+    verdict: Verdict | None
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.outcome.plan
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.verdict)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_dict(self) -> dict[str, Any]:
+        unjudged = {"format": FORMAT, "verdict": "fail", "checks": {}, "measured": None}
+        verdict = unjudged if self.verdict is None else self.verdict.to_dict()
+        return {**verdict, "plan": self.outcome.to_dict()}
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    objective: str = "energy",
+    solver: str = "auto",
+    formulation: str = "compact",
+    any_headway: bool = False,
+    time_limit_s: float | None = None,
+    strict: bool = False,
+    out: StrPath | None = None,
+    report: bool = True,
+) -> Run:
+    """Find the best plan, replay it and verify it. If there is one, `out` gets every result."""
+    outcome = optimize(
+        scenario,
+        objective=objective,
+        solver=solver,
+        formulation=formulation,
+        any_headway=any_headway,
+        time_limit_s=time_limit_s,
+    )
+    if (plan := outcome.plan) is None:
+        return Run(outcome, None)
+    timetable = plan.timetable(outcome.scenario)
+    verdict = judge(outcome.scenario, timetable, planned_energy_kwh=plan.energy_kwh, strict=strict)
+    if out is not None:
+        with staged(out) as folder:
+            write_outcome(outcome, folder)
+            save_verdict(verdict, folder)
+    return Run(outcome, verdict)

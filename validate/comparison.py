@@ -1,0 +1,181 @@
+"""What a new timetable changes against an old one, on the same scenario."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scenarios.fingerprint import fingerprint
+from simulate.calls import Floats
+from validate.findings import Violation, tidy
+from validate.journeys import dwells_s, running_times_s, travel_times_s
+from validate.trip_changes import TripChanges, trip_changes
+from validate.verdict import FORMAT, Verdict
+
+NOTICED_S = 0.05  # a mean time that moves by less has not changed
+_TOTALS = ("trips", "energy_kwh", "cost", "passengers", "left_behind", "unserved")
+
+
+class Change(NamedTuple):
+    """A figure before and after. None is what a timetable does not tell."""
+
+    old: float | None
+    new: float | None
+    comparable: bool = True
+
+    @property
+    def by(self) -> float | None:
+        if self.old is None or self.new is None or not self.comparable:
+            return None
+        return tidy(self.new - self.old)
+
+    def to_dict(self) -> dict[str, float | None]:
+        return {"old": self.old, "new": self.new, "change": self.by}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two verdicts, and the differences. It is true if the new timetable passes."""
+
+    old: Verdict
+    new: Verdict
+
+    def __bool__(self) -> bool:
+        return self.new.passed
+
+    @cached_property
+    def measured(self) -> dict[str, Change]:
+        """The verdicts' figures, and the mean time on board."""
+        old, new = self.old.measured.to_dict(), self.new.measured.to_dict()
+        alike = self.old.timetable.periodic == self.new.timetable.periodic
+        changes = {
+            name: Change(old[name], new[name], alike or not name.endswith(("kwh", *_TOTALS)))
+            for name in old
+        }
+        return changes | {"mean_ride_s": self._mean_ride_s}
+
+    @cached_property
+    def trips(self) -> TripChanges:
+        return trip_changes(self.new.scenario, self.old.timetable, self.new.timetable)
+
+    @property
+    def introduced(self) -> list[tuple[str, Violation]]:
+        """The new timetable's violations of a kind and at a place that the old one was free of."""
+        return _only_in(self.new, self.old)
+
+    @property
+    def mended(self) -> list[tuple[str, Violation]]:
+        """The old violations that are gone. A check that is now skipped has mended nothing."""
+        gone = _only_in(self.old, self.new)
+        return [(check, violation) for check, violation in gone if check not in self.new.skipped]
+
+    @cached_property
+    def run_s(self) -> dict[str, Change]:
+        """The sections whose mean running time changes."""
+        times_s = (running_times_s(v._evidence.schedule) for v in (self.old, self.new))
+        return _changed(map(str, self.new.scenario.line.sections), *times_s)
+
+    @cached_property
+    def dwell_s(self) -> dict[str, Change]:
+        """The platforms whose mean dwell changes."""
+        return self._by_platform(*(dwells_s(v._evidence.schedule) for v in (self.old, self.new)))
+
+    @cached_property
+    def longest_gap_s(self) -> dict[str, Change]:
+        """The platforms whose longest time between two departures changes."""
+        return self._by_platform(*(_longest_gaps_s(verdict) for verdict in (self.old, self.new)))
+
+    @cached_property
+    def first_train_s(self) -> dict[str, Change]:
+        return self._ends_of_service(np.fmin)
+
+    @cached_property
+    def last_train_s(self) -> dict[str, Change]:
+        return self._ends_of_service(np.fmax)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        mixed = self.old.timetable.periodic != self.new.timetable.periodic
+        note = "One timetable is periodic and one is a service day, so totals are not compared."
+        return (note,) * mixed + self.new.scenario.notes
+
+    @property
+    def inputs_hash(self) -> str:
+        return fingerprint(self.old.inputs_hash, self.new.inputs_hash)
+
+    def to_dict(self) -> dict[str, Any]:
+        old, new = self.old.to_dict(), self.new.to_dict()
+        places = ("run_s", "dwell_s", "longest_gap_s", "first_train_s", "last_train_s")
+        return {
+            "format": FORMAT,
+            "scenario": self.new.scenario.name,
+            "verdict": {"old": old["verdict"], "new": new["verdict"]},
+            "checks": {
+                name: {"old": old["checks"][name], "new": check}
+                for name, check in new["checks"].items()
+            },
+            "measured": {name: change.to_dict() for name, change in self.measured.items()},
+            "introduced": [{"check": name, **v.to_dict()} for name, v in self.introduced],
+            "mended": [{"check": name, **v.to_dict()} for name, v in self.mended],
+            "trips": self.trips.to_dict(),
+            **{
+                name: [{"place": at, **c.to_dict()} for at, c in getattr(self, name).items()]
+                for name in places
+            },
+            "notes": list(self.notes),
+            "inputs_hash": self.inputs_hash,
+        }
+
+    @cached_property
+    def _travel_s(self) -> Floats:
+        return np.array([travel_times_s(v._evidence.schedule) for v in (self.old, self.new)])
+
+    @property
+    def _mean_ride_s(self) -> Change:
+        """Over the journeys that both timetables offer, each weighted by its demand."""
+        scenario, offered = self.new.scenario, ~np.isnan(self._travel_s).any(axis=0)
+        if (demand := scenario.demand) is None:
+            return Change(None, None)
+        if self.new.timetable.periodic:
+            demand = demand.between(scenario.period.start_s, scenario.period.end_s)
+        if not (weights := demand.passengers.sum(axis=0)[offered]).any():
+            return Change(None, None)
+        old_s, new_s = np.average(self._travel_s[:, offered], axis=1, weights=weights)
+        return Change(tidy(old_s), tidy(new_s))
+
+    def _by_platform(self, old: Floats, new: Floats) -> dict[str, Change]:
+        line = self.new.scenario.line
+        return _changed(map(line.platform_name, line.platforms), old, new)
+
+    def _ends_of_service(self, pick: np.ufunc) -> dict[str, Change]:
+        """The platforms whose first or last departure moves. A periodic service has neither."""
+        times_s = np.full((2, len(self.new.scenario.line.platforms)), np.nan)
+        if not (self.old.timetable.periodic or self.new.timetable.periodic):
+            for row, verdict in zip(times_s, (self.old, self.new), strict=True):
+                calls = verdict._evidence.calls
+                pick.at(row, calls.platform[~calls.last], calls.departure_s[~calls.last])
+        return self._by_platform(*times_s)
+
+
+def _only_in(verdict: Verdict, other: Verdict) -> list[tuple[str, Violation]]:
+    known = {(check, violation.kind, violation.place) for check, violation in other.violations}
+    return [(check, v) for check, v in verdict.violations if (check, v.kind, v.place) not in known]
+
+
+def _changed(places: Iterable[str], old: Floats, new: Floats) -> dict[str, Change]:
+    differs = ~np.isclose(old, new, rtol=0, atol=NOTICED_S, equal_nan=True)
+    return {
+        place: Change(tidy(old[index]), tidy(new[index]))
+        for index, place in enumerate(places)
+        if differs[index]
+    }
+
+
+def _longest_gaps_s(verdict: Verdict) -> Floats:
+    calls, (followers, leaders) = verdict._evidence.calls, verdict._evidence.departures
+    gaps_s = np.full(len(verdict.scenario.line.platforms), np.nan)
+    between_s = calls.departure_s[followers] - calls.departure_s[leaders]
+    np.fmax.at(gaps_s, calls.platform[followers], between_s)
+    return gaps_s
