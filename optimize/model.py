@@ -8,6 +8,9 @@ from typing import NamedTuple
 # Coefficients by variable.
 Terms = Mapping[int, float]
 
+# The relative gap at which a solver stops. Their own default is a thousand times as wide.
+GAP = 1e-7
+
 
 class Variable(NamedTuple):
     low: float

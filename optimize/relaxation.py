@@ -44,12 +44,25 @@ class Relaxation:
 
         It is infinite where the window is out of reach. The steps must be in order of saving.
         """
-        ahead = self.step_section >= first
-        times_s = np.concatenate(([self.fastest_s[first:].sum()], self.step_s[ahead])).cumsum()
-        kwh = np.concatenate(([self.fastest_kwh[first:].sum()], self.step_kwh[ahead])).cumsum()
+        times_s, kwh = self._curve(first)
         best_s = np.minimum(np.maximum(times_s[kwh.argmin()], shortest_s), longest_s)
         reached = np.maximum(shortest_s, times_s[0]) <= np.minimum(longest_s, times_s[-1]) + EPSILON
         return np.where(reached, np.interp(best_s, times_s, kwh), np.inf)
+
+    def kwh_per_s(self, shortest_s: float, longest_s: float) -> float:
+        """What one more second of running time would save, at the best point in the window."""
+        times_s, kwh = self._curve(0)
+        free_s = times_s[kwh.argmin()]
+        if shortest_s <= free_s <= longest_s or not len(self.step_s):
+            return 0.0
+        step = np.searchsorted(times_s[1:-1], min(max(free_s, shortest_s), longest_s))
+        return float(-self.step_kwh[step] / self.step_s[step])
+
+    def _curve(self, first: int) -> tuple[Floats, Floats]:
+        ahead = self.step_section >= first
+        times_s = np.concatenate(([self.fastest_s[first:].sum()], self.step_s[ahead])).cumsum()
+        kwh = np.concatenate(([self.fastest_kwh[first:].sum()], self.step_kwh[ahead])).cumsum()
+        return times_s, kwh
 
 
 def relax(profiles: Sequence[Sequence[Profile]]) -> Relaxation:

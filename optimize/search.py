@@ -7,6 +7,7 @@ from optimize.building import assemble
 from optimize.formulations import compact, paper
 from optimize.formulations.answer import Answer
 from optimize.margins import NO_MARGINS, Margins
+from optimize.model import GAP
 from optimize.needs import caveats
 from optimize.outcome import Outcome
 from optimize.pairings import Choice, Pairings
@@ -17,7 +18,7 @@ from scenarios.scenario import Scenario
 
 FORMULATIONS = {"compact": compact.solve, "paper": paper.solve}
 # What a solver's own tolerances can leave between its bound and its optimum, as a share.
-_CLOSED = 1e-6
+_CLOSED = 10 * GAP
 
 
 def best_plan(

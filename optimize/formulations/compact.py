@@ -9,7 +9,14 @@ import math
 from optimize.formulations.answer import Answer
 from optimize.model import Model
 from optimize.pairings import Choice, Pairing, Pairings, tolerance
+from optimize.relaxation import time_grid_s
+from optimize.shortlist import shortlist
 from optimize.solvers.choosing import Solver
+from scenarios.errors import InputError
+from scenarios.line import Profile
+
+_FEW = 10_000  # mixes of profiles
+_FINE_S = 0.01
 
 
 def solve(pairings: Pairings, solver: Solver) -> Answer:
@@ -27,29 +34,52 @@ def solve(pairings: Pairings, solver: Solver) -> Answer:
 
 def solve_pairing(pairing: Pairing, solver: Solver) -> Answer:
     service, problem = pairing.service, pairing.service.problem
-    model = Model(knapsack=True)
-    picks = [
-        model.one_of([factor * profile.energy_kwh for profile in options])  # (27)
-        for options, factor in zip(problem.profiles, service.energy_factor, strict=True)
-    ]
-    # Counting seconds over the fastest profile keeps the coefficients small.
-    extra_s = {
-        binary: profile.run_s - options[0].run_s
-        for binaries, options in zip(picks, problem.profiles, strict=True)
-        for binary, profile in zip(binaries[1:], options[1:], strict=True)
-    }
-    fastest_s = problem.running_s[0]
-    model.within(extra_s, pairing.shortest_s - fastest_s, pairing.longest_s - fastest_s)  # (19, 20)
-    if service.stepped:
-        dwell_s = model.variable(0, (service.dwell_max_s - service.dwell_min_s).sum(), whole=True)
-        spare_s = pairing.fleet * service.headway_s - fastest_s - service.standing_s[0]
-        model.within(extra_s | {dwell_s: 1}, spare_s - service.turnback_room_s, spare_s)
+    _refuse_a_needle(pairing)
+    profiles = shortlist(pairing)
+    model, picks = _knapsack(pairing, profiles)
     solution = solver.solve(model)
     finite = math.isfinite(solution.bound)
     bound = problem.value(solution.bound, pairing.fleet) if finite else solution.bound
     bound = max(bound, pairing.bound)
     if solution.values is None:
         return Answer(None, bound)
-    profiles = (o[solution.chosen(b)] for o, b in zip(problem.profiles, picks, strict=True))
-    choice = Choice(service, pairing.fleet, tuple(profiles))
+    chosen = (options[solution.chosen(b)] for options, b in zip(profiles, picks, strict=True))
+    choice = Choice(service, pairing.fleet, tuple(chosen))
     return Answer(choice if choice.holds else None, bound)
+
+
+def _knapsack(pairing: Pairing, profiles: list[list[Profile]]) -> tuple[Model, list[list[int]]]:
+    """The model, and each section's binaries."""
+    service, model = pairing.service, Model(knapsack=True)
+    picks = [
+        model.one_of([factor * profile.energy_kwh for profile in options])  # (27)
+        for options, factor in zip(profiles, service.energy_factor, strict=True)
+    ]
+    # Counting seconds over the fastest profile keeps the coefficients small.
+    fastest_s = math.fsum(options[0].run_s for options in profiles)
+    extra_s = {
+        binary: profile.run_s - options[0].run_s
+        for binaries, options in zip(picks, profiles, strict=True)
+        for binary, profile in zip(binaries[1:], options[1:], strict=True)
+    }
+    model.within(extra_s, pairing.shortest_s - fastest_s, pairing.longest_s - fastest_s)  # (19, 20)
+    if service.stepped:
+        dwell_s = model.variable(0, (service.dwell_max_s - service.dwell_min_s).sum(), whole=True)
+        spare_s = pairing.fleet * service.headway_s - fastest_s - service.standing_s[0]
+        model.within(extra_s | {dwell_s: 1}, spare_s - service.turnback_room_s, spare_s)
+    return model, picks
+
+
+def _refuse_a_needle(pairing: Pairing) -> None:
+    """Fine fractions that must add up exactly are a subset sum that no solver will finish."""
+    service, profiles = pairing.service, pairing.service.problem.profiles
+    least_s, most_s = service.standing_s
+    room_s = service.turnback_room_s if service.stepped else most_s - least_s
+    many = math.prod(map(len, profiles)) > _FEW
+    if room_s < _FINE_S and many and (time_grid_s(profiles) or 0) < _FINE_S:
+        raise InputError(
+            f"at {service.headway_s:g} s nothing in the cycle can take up a fraction of a second, "
+            "and the running times are finer than a hundredth",
+            "Let a turnback last a second longer (rules.turnback_max_s, rules.turnback_tracks), "
+            "or round run_s in the sections table.",
+        )

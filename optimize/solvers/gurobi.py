@@ -4,7 +4,7 @@ import math
 from functools import cache
 from typing import Any
 
-from optimize.model import Model, Solution
+from optimize.model import GAP, Model, Solution
 from scenarios.errors import MetroloopError
 
 _SIZE_LIMIT = 2_000
@@ -64,7 +64,7 @@ def start() -> Any:
         environment.start()
     except gurobipy.GurobiError as error:
         raise Unavailable(f"it has no usable licence ({str(error).rstrip('. ')})") from error
-    for name, value in {"MIPGap": 0, "MIPGapAbs": 0, "IntFeasTol": 1e-8}.items():
+    for name, value in {"MIPGap": GAP, "MIPGapAbs": 0, "IntFeasTol": 1e-8}.items():
         environment.setParam(name, value)
     return environment
 

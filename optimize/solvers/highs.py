@@ -5,7 +5,7 @@ import math
 import highspy
 import numpy as np
 
-from optimize.model import Model, Solution
+from optimize.model import GAP, Model, Solution
 
 LICENCE = "MIT, open source"
 
@@ -25,7 +25,7 @@ def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
     highs = highspy.Highs()
     for option, value in {
         "output_flag": False,
-        "mip_rel_gap": 0.0,
+        "mip_rel_gap": GAP,
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": 1e-8,
         "time_limit": time_limit_s,

@@ -124,6 +124,14 @@ def test_a_stated_longest_turnback_is_never_stretched_for_a_fraction():
     assert {"rules.turnback_max_s": 121} in [remedy.changes for remedy in diagnosis.remedies]
 
 
+def test_fine_fractions_that_must_add_up_exactly_are_refused_on_a_long_line():
+    line = tiny.line("ABCDEFGH", profiles=FRACTIONAL.sections[0].profiles)
+    scenario = at_300(line=line, demand=None, fleet=None, turnback_max_s=120)
+    with pytest.raises(InputError, match="finer than a hundredth"):
+        best_plan(scenario)
+    replayed_plan(at_300(line=line, demand=None, fleet=None, turnback_max_s=121))
+
+
 def test_continuous_dwells_take_the_fraction_themselves():
     plan = replayed_plan(at_300(line=FRACTIONAL, whole_seconds=False))
     assert (sum(plan.dwell_s), plan.turnback_s) == (pytest.approx(182.8), (120, 120))
