@@ -84,6 +84,11 @@ def least_s(work: Callable[[], object]) -> float:
     return min(times_s)
 
 
+def ten_times(work: Callable[[], object]) -> None:
+    for _ in range(10):
+        work()
+
+
 def peak_bytes(work: Callable[[], object]) -> int:
     tracemalloc.start()
     work()
@@ -125,8 +130,12 @@ def main(folder: Path) -> None:
         "import": imports,
         "verify": [partial(verify, *day) for day in days],
     }.items():
-        for cost, measure in (("time", least_s), ("memory", peak_bytes)):
-            report(f"{verb} ten times the trips: {cost}", measure(tenfold) / measure(day), 12, "x")
+        # Ten short runs, not the best one, which would dodge the garbage collector.
+        each_s = least_s(partial(ten_times, day)) / 10
+        report(f"{verb} ten times the trips: time", least_s(tenfold) / each_s, 12, "x")
+        report(
+            f"{verb} ten times the trips: memory", peak_bytes(tenfold) / peak_bytes(day), 12, "x"
+        )
 
 
 if __name__ == "__main__":

@@ -13,7 +13,9 @@ from scenarios.errors import InputError
 def import_gtfs(
     feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip or folder.")],
     # An option takes one word, so the B of `--route A B` arrives as an argument.
-    more_routes: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_routes: Annotated[
+        list[str] | None, typer.Argument(hidden=True, metavar="MORE_ROUTES")
+    ] = None,
     route: Annotated[
         list[str] | None,
         typer.Option(metavar="ROUTE...", help="An id or a name, or several that make one line."),

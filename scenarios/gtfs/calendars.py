@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass
 
 from scenarios.errors import InputError
@@ -52,7 +53,7 @@ class Service:
         return min(sorted(dates), key=lambda other: abs(other - date), default=None)
 
 
-def read_services(feed: Feed) -> dict[str, Service]:
+def read_services(feed: Feed, names: Container[str]) -> dict[str, Service]:
     if not (feed.has("calendar.txt") or feed.has("calendar_dates.txt")):
         raise InputError(
             "the feed has neither calendar.txt nor calendar_dates.txt",
@@ -61,7 +62,7 @@ def read_services(feed: Feed) -> dict[str, Service]:
         )
     weekly = {}
     columns: tuple[str, ...] = ("service_id", "start_date", "end_date", *WEEKDAYS)
-    for row, (service, start, end, *days) in feed.rows("calendar.txt", columns):
+    for row, (service, start, end, *days) in feed.rows("calendar.txt", columns, only=names):
         with feed.at("calendar.txt", row):
             weekdays = frozenset(
                 day for day, cell in enumerate(days) if _is_first(WEEKDAYS[day], cell or "0", "10")
@@ -70,7 +71,7 @@ def read_services(feed: Feed) -> dict[str, Service]:
     added: dict[str, set[dt.date]] = defaultdict(set)
     removed: dict[str, set[dt.date]] = defaultdict(set)
     columns = ("service_id", "date", "exception_type")
-    for row, (service, date, kind) in feed.rows("calendar_dates.txt", columns):
+    for row, (service, date, kind) in feed.rows("calendar_dates.txt", columns, only=names):
         with feed.at("calendar_dates.txt", row):
             dates = added if _is_first("exception_type", kind, "12") else removed
             dates[service].add(parse_date(date))

@@ -4,7 +4,7 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from scenarios.gtfs.calendars import WEEKDAYS, Service, read_services
 from scenarios.gtfs.feed import Feed
@@ -12,7 +12,7 @@ from scenarios.gtfs.routes import Route, choose_routes, read_routes
 from scenarios.gtfs.trips import count_runs, read_bands, read_trips
 
 # Dates are compared for this long from a route's first, since some calendars run on for ever.
-_LOOK_AHEAD_DAYS = 400
+_LOOK_AHEAD = dt.timedelta(400)
 
 
 @dataclass(frozen=True)
@@ -72,23 +72,49 @@ def read_contents(feed: Feed, names: Sequence[str], date: dt.date | None) -> Fee
     routes = choose_routes(routes, names) if names else routes
     trips = read_trips(feed, {route.id for route in routes})
     bands = read_bands(feed, {trip.id for trip in trips})
-    services = read_services(feed)
-    runs: dict[str, Counter[Service]] = defaultdict(Counter)
+    services = read_services(feed, {trip.service for trip in trips})
+    calendars = {name: _calendar(service, date) for name, service in services.items()}
+    runs: dict[str, Counter[str]] = defaultdict(Counter)
     for trip in trips:
-        if trip.service in services:
-            runs[trip.route][services[trip.service]] += count_runs(bands.get(trip.id))
-    return FeedContents(tuple(_offer(route, runs[route.id], date) for route in routes), date)
+        runs[trip.route][trip.service] += count_runs(bands.get(trip.id))
+    offers = (
+        _offer(
+            route, [(c, count) for s, count in runs[route.id].items() if (c := calendars.get(s))]
+        )
+        for route in routes
+    )
+    return FeedContents(tuple(offers), date)
 
 
-def _offer(route: Route, runs: Counter[Service], date: dt.date | None) -> Offer:
-    ends = [d for s in runs for end in (dt.date.min, dt.date.max) if (d := s.nearest(end))]
-    if not ends:
+class _Calendar(NamedTuple):
+    first: dt.date
+    last: dt.date
+    dates: list[dt.date]  # those that are counted
+
+
+def _calendar(service: Service, date: dt.date | None) -> _Calendar | None:
+    first, last = service.nearest(dt.date.min), service.nearest(dt.date.max)
+    if first is None or last is None:
+        return None
+    span = range(min((last - first).days, _LOOK_AHEAD.days) + 1)
+    days = [date] if date else (first + dt.timedelta(days) for days in span)
+    return _Calendar(first, last, list(filter(service.runs_on, days)))
+
+
+def _offer(route: Route, services: list[tuple[_Calendar, int]]) -> Offer:
+    if not services:
         return Offer(route, None, None, ())
-    first, last = min(ends), max(ends)
-    span = range(min((last - first).days + 1, _LOOK_AHEAD_DAYS))
-    dates = defaultdict(list)
-    for day in [date] if date else (first + dt.timedelta(days) for days in span):
-        if trips := sum(count for service, count in runs.items() if service.runs_on(day)):
-            dates[trips].append(day)
-    days = [DayType(trips, tuple(found)) for trips, found in dates.items()]
-    return Offer(route, first, last, tuple(sorted(days, key=lambda day: -len(day.dates))))
+    trips: Counter[dt.date] = Counter()
+    for calendar, count in services:
+        trips.update(dict.fromkeys(calendar.dates, count))
+    days, dates = sorted(trips), defaultdict(list)
+    for day in days:
+        if day - days[0] <= _LOOK_AHEAD:
+            dates[trips[day]].append(day)
+    kinds = (DayType(count, tuple(found)) for count, found in dates.items())
+    return Offer(
+        route,
+        min(calendar.first for calendar, _ in services),
+        max(calendar.last for calendar, _ in services),
+        tuple(sorted(kinds, key=lambda kind: -len(kind.dates))),
+    )

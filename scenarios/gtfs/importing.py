@@ -87,7 +87,7 @@ def import_day(
         agency=read_agency(feed, routes[0]),
         notes=tuple(f"From the feed: {change}." for change in changes if change.limits_verdict),
     )
-    remarks = (*on_routes, *_on_layout(layout, parts), on_lengths)
+    remarks = (*on_routes, *_on_layout(layout, parts), *_on_blocks(timetable), on_lengths)
     ids = tuple(route.id for route in routes)
     return ImportedFeed(scenario, timetable, ids, date, in_feed, changes, remarks)
 
@@ -95,8 +95,7 @@ def import_day(
 def _trips_on(feed: Feed, routes: list[Route], date: dt.date) -> tuple[list[TripRow], list[str]]:
     """The day's trips, and remarks on any that might be missed."""
     trips = read_trips(feed, {route.id for route in routes})
-    used = {trip.service for trip in trips}
-    services = {name: service for name, service in read_services(feed).items() if name in used}
+    services = read_services(feed, {trip.service for trip in trips})
     running = [t for t in trips if t.service in services and services[t.service].runs_on(date)]
     if not running:
         others = sorted(other for service in services.values() if (other := service.nearest(date)))
@@ -158,3 +157,12 @@ def _on_layout(layout: Layout, parts: list[Working]) -> list[str]:
     if layout.by_map:
         remarks.append("The trips leave the order of some stations open: check it in sections.csv.")
     return remarks
+
+
+def _on_blocks(timetable: Timetable) -> list[str]:
+    if not (early := practice.overlapping(timetable)):
+        return []
+    return [
+        f"A block's trips overlap ({len(early):,} in all, from {early[0]}). If block_id does not "
+        "stand for a train, delete the train column from timetable.csv."
+    ]

@@ -1,5 +1,6 @@
 """Section lengths, from distances in an undeclared unit or from the drawn shapes."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -14,8 +15,8 @@ from scenarios.gtfs.workings import Working
 Lengths = dict[tuple[str, str], float]
 
 _UNITS_M = {"metres": 1.0, "kilometres": 1000.0, "miles": 1609.344, "feet": 0.3048}
-# Track over straight line. The range is narrower than miles over kilometres, so one unit fits.
-_WINDING = (0.9, 1.44)
+# Track over straight line: the least, the usual and the most that a whole line can wind.
+_LEAST, _USUAL, _MOST = 0.8, 1.08, 2.0
 _MOST_CORNERS = 20_000
 
 
@@ -51,9 +52,9 @@ def _sections(
 
 def _unit(stated: Lengths, places: Places) -> str | None:
     ratios = [length / far for hop, length in stated.items() if (far := path_m(hop, places))]
-    least, most = _WINDING
-    fits = (u for u, metres in _UNITS_M.items() if least <= median(ratios) * metres <= most)
-    return next(fits, None) if ratios else None
+    windings = {unit: median(ratios or [0]) * metres for unit, metres in _UNITS_M.items()}
+    fits = [unit for unit, winding in windings.items() if _LEAST <= winding <= _MOST]
+    return min(fits, key=lambda unit: abs(math.log(windings[unit] / _USUAL)), default=None)
 
 
 def _plausible(lengths: Lengths, places: Places) -> Lengths:

@@ -25,6 +25,12 @@ def layover_as_dwell(timetable: Timetable) -> bool:
     return any(call.departure_s - call.arrival_s > 2 * usual_s for call in ends)
 
 
+def overlapping(timetable: Timetable) -> list[str]:
+    """The trips that leave before their train's previous trip has arrived."""
+    pairs = (pair for block in _blocks(timetable) for pair in pairwise(block))
+    return [b.name for a, b in pairs if b.calls[0].departure_s < a.calls[-1].arrival_s]
+
+
 def shortest_headway(line: Line, timetable: Timetable) -> tuple[float, str] | None:
     """The least gap between departures from one platform, and where and when it falls."""
     departures = defaultdict(list)

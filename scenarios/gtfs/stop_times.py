@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scenarios import limits
 from scenarios.clock import DAY_S, format_clock
@@ -17,6 +17,7 @@ from scenarios.gtfs.trips import Band, TripRow, parse_time, parse_whole, shifts
 from scenarios.gtfs.workings import Ledger, Visit, Working
 
 _FILE = "stop_times.txt"
+_NOT_OFFERED = ("1", "1.0")
 
 
 class _Row(NamedTuple):
@@ -25,7 +26,8 @@ class _Row(NamedTuple):
     stop: str
     times_s: tuple[float, float] | None
     distance: float | None
-    closed: int  # how many of pickup and drop-off are not offered
+    pickup: bool
+    drop_off: bool
 
 
 def read_workings(
@@ -37,11 +39,12 @@ def read_workings(
 ) -> list[Working]:
     """The trips with their stops in order and every time filled in."""
     rows = _read_rows(feed, {trip.id for trip in trips}, stops)
+    public = _public(rows.values(), stops)
     workings = []
     for trip in trips:
         working = Working(trip.id, trip.block, trip.shape, trip.direction_id)
         try:
-            calls = _in_sequence(rows.pop(trip.id, []))
+            calls = _in_sequence([_Row(*row) for row in rows.pop(trip.id, [])])
             visits, changes = _visits(calls, stops) if len(calls) > 1 else ([], set())
         except InputError as error:
             problem = f"trip '{trip.id}' {error.problem}"
@@ -51,9 +54,10 @@ def read_workings(
             working = replace(working, block="", shifts_s=shifts(bands[trip.id], template_s))
             changes |= {"unblocked"} if trip.block else set()
             changes |= set() if all(band.exact for band in bands[trip.id]) else {"nominal"}
-        served = [visit for visit, call in zip(visits, calls, strict=False) if call.closed < 2]
+        kept = [i for i, c in enumerate(calls) if (c.pickup or c.drop_off) and c.stop in public]
+        served = [visits[index] for index in kept] if visits else []
         changes |= {"passing"} if len(served) < len(visits) else set()
-        if 1 in [call.closed for call in calls if call.closed < 2][1:-1]:
+        if any(calls[index].pickup != calls[index].drop_off for index in kept[1:-1]):
             changes.add("restricted")
         for change in changes if len(served) > 1 else {"too_short"}:
             ledger.record(change, working)
@@ -62,7 +66,8 @@ def read_workings(
     return workings
 
 
-def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dict[str, list[_Row]]:
+def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dict[str, list[Any]]:
+    """Each trip's rows, as plain tuples: the garbage collector would scan named ones over again."""
     required = ("trip_id", "stop_id", "stop_sequence")
     optional = (
         "arrival_time",
@@ -84,9 +89,20 @@ def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dic
             order = parse_whole("stop_sequence", sequence)
         except InputError as error:
             raise error.at(feed.path / _FILE, f"row {number}") from None
-        closed = (pickup in ("1", "1.0")) + (drop_off in ("1", "1.0"))
-        rows[trip].append(_Row(order, number, stop, times_s, _distance(distance), closed))
+        offered = pickup not in _NOT_OFFERED, drop_off not in _NOT_OFFERED
+        rows[trip].append((order, number, stops[stop].id, times_s, _distance(distance), *offered))
     return rows
+
+
+def _public(trips: Iterable[list[Any]], stops: dict[str, Stop]) -> set[str]:
+    """The stops of the stations where someone can start or end a journey, which a depot is not."""
+    used: set[str] = set()
+    for rows in trips:
+        calls = sorted(map(_Row._make, rows), key=lambda row: row.sequence)
+        used.update(call.stop for call in calls[:-1] if call.pickup)
+        used.update(call.stop for call in calls[1:] if call.drop_off)
+    parents = {stops[stop].parent for stop in used} - {""}
+    return used | {stop.id for stop in stops.values() if stop.parent in parents}
 
 
 def _distance(cell: str) -> float | None:

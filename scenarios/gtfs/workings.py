@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 
@@ -26,7 +27,7 @@ class Working:
     visits: tuple[Visit, ...] = ()
     shifts_s: tuple[tuple[str, float], ...] = (("", 0.0),)  # each with a suffix for the name
 
-    @property
+    @cached_property
     def stations(self) -> tuple[str, ...]:
         return tuple(visit.station for visit in self.visits)
 
@@ -37,7 +38,7 @@ _CHANGES = {
     "outside": "left out, with no section on the stretch imported",
     "cut": "cut to the stretch imported",
     "split": "split into one-way parts, named like trip/2",
-    "passing": "without the stops that have neither pickup nor drop-off",
+    "passing": "without the stops where no passenger may board or alight",
     "joined": "with two calls in a row at one station, joined into one",
     "midnight": "with times that fall back at midnight, read as past 24:00",
     "interpolated": "with blank times filled in by distance, so findings there are estimates",

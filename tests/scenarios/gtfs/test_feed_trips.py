@@ -99,6 +99,17 @@ def test_a_depot_and_a_passing_point_are_no_stations(bring):
     assert changes_of(imported) == {"passing": 1}
 
 
+def test_a_first_stop_where_no_trip_serves_anyone_is_a_depot(bring):
+    no_pickup = {"pickup_type": [1, 0, 0]}
+    assert stops_of(bring(feed("YBC", "ABC", calls=no_pickup)))["t1"] == "BC"
+    assert stops_of(bring(feed("ABC", "CBA", calls=no_pickup)))["t1"] == "ABC"
+
+
+def test_a_block_that_no_train_could_work_is_pointed_out(bring):
+    imported = bring(feed("ABCDEFG", "GFEDCBA", trips=[{"block_id": "0"}] * 2))
+    assert "overlap (1 in all, from t2)" in imported.remarks[0]
+
+
 def test_only_a_restriction_on_the_way_is_worth_a_word(bring):
     at_ends = {"pickup_type": [0, 0, 1], "drop_off_type": [1, 0, 0]}
     assert changes_of(bring(feed("ABC", calls=at_ends))) == {}
