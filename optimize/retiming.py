@@ -22,7 +22,7 @@ from scenarios.scenario import Scenario
 
 # The work is bounded by counts and not by the clock, so that it does not change the answer.
 MOST_TRIALS, MOST_SLOTS = 60_000, 2_000_000_000
-MOVES_PER_STAND = 1_000
+MOVES_PER_PAIR = 80
 AMOUNTS_PER_MOVE = 12
 
 
@@ -99,7 +99,7 @@ def _annealed(overlap: Overlap, low: Ints, high: Ints, trials: int, deadline: fl
     """Simulated annealing, cooled three times. The seed is fixed, so one input gives one plan."""
     random = np.random.default_rng(0)
     free = np.flatnonzero(low < high)
-    moves = min(MOVES_PER_STAND * len(free), trials)
+    moves = min(MOVES_PER_PAIR * len(free) ** 2, trials)
     longer = best = np.zeros_like(low)
     best_kwh = overlap.reused_kwh(longer)
     # A run's braking energy is the size of what one move can win or lose.

@@ -145,7 +145,8 @@ def _shape(run: Run) -> tuple[Floats, Floats, Floats]:
     # spread over the time when the train does not brake.
     traction = np.diff(run.drawn_kwh) / np.diff(when)
     if run.energy_kwh < 1e-3:
-        traction = np.where(braking_kj <= max(1e-3 * braking_kj.max(), braking_kj.min()), 1.0, 0.0)
+        free = braking_kj <= max(1e-4 * braking_kj.max(), braking_kj.min())
+        traction, braking_kj = 1.0 * free, braking_kj * ~free
     traction = traction / (traction @ np.diff(when))
     return when, np.diff(traction, prepend=0, append=0), np.diff(braking_kj, prepend=0, append=0)
 

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator
 
-from scenarios.clock import format_clock
-from simulate.power import power_totals
+from metroloop.figures.axes import clock_ticks
+from metroloop.figures.style import BLUE, GREY, INK, ORANGE, WIDE, new_figure, styled
+from simulate.power import follow_power, power_totals
+from validate.verdict import Verdict
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,11 +16,13 @@ _MOST_ZONES = 12
 _SHOWN_S = 600
 
 
-def plot_power(power: "xr.Dataset") -> Figure:
+@styled
+def plot_power(result: "Verdict | xr.Dataset") -> Figure:
     """Traction above the line and braking below it, with the reused part of each marked.
 
     A periodic service shows its first ten minutes, and a day is drawn as means over minutes.
     """
+    power = follow_power(result.scenario, result.record) if isinstance(result, Verdict) else result
     totals = power_totals(power)
     by_peak = sorted(enumerate(totals["zones"]), key=lambda pair: -pair[1]["peak_kw"])
     zones = sorted(by_peak[:_MOST_ZONES], key=lambda pair: pair[0])
@@ -30,37 +32,25 @@ def plot_power(power: "xr.Dataset") -> Figure:
     power = power.coarsen(time_s=merged, boundary="trim").mean()
     time_s = power["time_s"].values
 
-    figure = Figure(figsize=(10, 1.3 + 1.6 * len(zones)), dpi=120, layout="constrained")
+    some = f" (the {len(zones)} zones with the highest peaks)" if by_peak[_MOST_ZONES:] else ""
+    title = "Traction {traction_kwh:,.0f} kWh, reused {reused_kwh:,.0f} kWh, net {net_kwh:,.0f} kWh"
+    figure = new_figure(WIDE, 1.2 + 1.5 * len(zones), title.format(**totals) + some)
     rows = figure.subplots(len(zones), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, (index, zone) in zip(rows, zones, strict=True):
         traction, braking, reused = (
             power[name].values[index] / 1000 for name in ("traction_kw", "braking_kw", "reused_kw")
         )
-        axes.fill_between(time_s, reused, traction, color="#0072B2", lw=0, label="From the supply")
-        axes.fill_between(time_s, -reused, reused, color="#F0C142", lw=0, label="Reused braking")
-        axes.fill_between(time_s, -braking, -reused, color="0.65", lw=0, label="Wasted braking")
-        axes.axhline(0, color="0.2", lw=0.5)
+        axes.fill_between(time_s, reused, traction, color=BLUE, lw=0, label="From the supply")
+        axes.fill_between(time_s, -reused, reused, color=ORANGE, lw=0, label="Reused braking")
+        axes.fill_between(time_s, -braking, -reused, color=GREY, lw=0, label="Wasted braking")
+        axes.axhline(0, color=INK, lw=0.5)
         axes.set_ylabel("Power, MW")
         axes.set_title(
-            f"{zone['name']}: net {zone['net_kwh']:,.0f} kWh, peak {zone['peak_kw'] / 1000:.1f} MW",
-            loc="left",
-            size=10,
-            parse_math=False,
+            f"{zone['name']}: net {zone['net_kwh']:,.0f} kWh, peak {zone['peak_kw'] / 1000:.1f} MW"
         )
-    _mark_clock(rows[-1], time_s[0], time_s[-1])
+    clock_ticks(rows[-1].xaxis, time_s[0], time_s[-1], WIDE)
+    rows[-1].set_xlim(time_s[0], time_s[-1] + 1)
     rows[-1].set_xlabel("Time" if merged == 1 else f"Time (means over {merged // 60} min)")
-    some = f" (the {len(zones)} zones with the highest peaks)" if by_peak[_MOST_ZONES:] else ""
-    figure.suptitle(
-        f"Traction {totals['traction_kwh']:,.0f} kWh, reused {totals['reused_kwh']:,.0f} kWh, "
-        f"net {totals['net_kwh']:,.0f} kWh{some}"
-    )
     entries = rows[0].get_legend_handles_labels()
-    figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(*entries, loc="outside lower center", ncols=3)
     return figure
-
-
-def _mark_clock(axes: Axes, start_s: float, end_s: float) -> None:
-    tick_s = next((s for s in (60, 300, 900, 3600, 7200) if end_s - start_s <= 12 * s), 43_200)
-    axes.xaxis.set_major_locator(MultipleLocator(tick_s))
-    axes.xaxis.set_major_formatter(lambda time_s, _: format_clock(time_s)[:-3])
-    axes.set_xlim(start_s, max(end_s, start_s + 1))

@@ -4,37 +4,40 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from metroloop.figures.style import MUTED, RAMP, RULE, WIDE, new_figure, styled
 from scenarios.physics.profiling import SectionRuns
-from scenarios.physics.run import running_total
+from scenarios.physics.run import Floats, running_total
 from scenarios.physics.vehicle import KMH
 
 if TYPE_CHECKING:
     from metroloop.verbs.profiling import Profiles
 
-_MOST_NAMES = 45
+# Names stand at least this share of the axis apart.
+_NAME_GAP = 0.02
+_SHADES = LinearSegmentedColormap.from_list("runs", RAMP[::-1])
 
 
+@styled
 def plot_speed(profiles: "Profiles") -> Figure:
     """Each run under its speed limit, with the height of the track beneath."""
     sections = profiles.sections
     half = len(sections) // 2
     ways = [sections[:half], sections[half:]] if half else [sections]
-    figure = Figure(figsize=(14, 9) if half else (9, 5.5), dpi=120, layout="constrained")
+    title = profiles.scenario.name if half else str(sections[0].section)
+    figure = new_figure(WIDE, 8.5 if half else 5.5, f"{title}: least-energy runs")
     rows = figure.subplots(2 * len(ways), height_ratios=[4, 1] * len(ways))
     for way, speed, height in zip(ways, rows[::2], rows[1::2], strict=True):
         speed.sharex(height)
         _draw_way(way, speed, height)
-    title = profiles.scenario.name if half else str(sections[0].section)
-    figure.suptitle(f"{title}: least-energy runs", parse_math=False)
     handles, labels = rows[0].get_legend_handles_labels()
     shown = dict(zip(labels, handles, strict=True))
-    figure.legend(shown.values(), shown, loc="outside right center", frameon=False)
+    figure.legend(shown.values(), shown, loc="outside right center")
     if profiles.scenario.notes:
-        figure.supxlabel("\n".join(profiles.scenario.notes), size=8, wrap=True, parse_math=False)
+        figure.supxlabel("\n".join(profiles.scenario.notes), size=8, color=MUTED, wrap=True)
     return figure
 
 
@@ -42,9 +45,9 @@ def _draw_way(way: Sequence[SectionRuns], speed: Axes, height: Axes) -> None:
     lengths_m, gradients, limits = np.concatenate([runs.fastest.steps for runs in way], axis=1)
     edges_km = running_total(lengths_m) / 1000
     stops_km = running_total(np.array([runs.section.length_m for runs in way])) / 1000
-    speed.stairs(limits * KMH, edges_km, baseline=None, color="0.4", ls="--", label="Speed limit")
+    speed.stairs(limits * KMH, edges_km, baseline=None, color=MUTED, ls="--", label="Speed limit")
     for runs, start_km in zip(way, stops_km, strict=False):
-        shades = colormaps["viridis"](np.linspace(0, 0.85, len(runs.runs)))
+        shades = _SHADES(np.linspace(0, 1, len(runs.runs)))
         for rank, (run, shade) in enumerate(zip(runs.runs, shades, strict=True)):
             label = _label(runs, rank, alone=len(way) == 1)
             speed.plot(
@@ -52,19 +55,25 @@ def _draw_way(way: Sequence[SectionRuns], speed: Axes, height: Axes) -> None:
             )
     speed.set(ylabel="Speed, km/h", ylim=(0, 1.05 * KMH * limits.max()))
     speed.tick_params(labelbottom=False)
-    names = [way[0].section.origin, *(runs.section.destination for runs in way)]
-    # A name that would touch the one before it is left out.
-    _, shown = np.unique(np.round(stops_km / stops_km[-1] * _MOST_NAMES), return_index=True)
-    slant = {"rotation": 40, "ha": "left", "rotation_mode": "anchor"} if len(way) > 1 else {}
-    speed.secondary_xaxis("top").set_xticks(
-        stops_km[shown], [names[stop] for stop in shown], size=8, parse_math=False, **slant
-    )
+    _name_stops(speed, stops_km, [way[0].section.origin, *(r.section.destination for r in way)])
 
     height_m = running_total(lengths_m * gradients / 1000)
     floor_m = height_m.min() - 2
-    height.fill_between(edges_km, height_m, floor_m, color="0.8", lw=0)
+    height.fill_between(edges_km, height_m, floor_m, color=RULE, lw=0)
     height.set(xlabel="Distance, km", ylabel="Height, m", xlim=(0, edges_km[-1]))
     height.set_ylim(floor_m, height_m.max() + 2)
+
+
+def _name_stops(axes: Axes, stops_km: Floats, names: list[str]) -> None:
+    shown = [0]
+    for stop, at_km in enumerate(stops_km):
+        if at_km - stops_km[shown[-1]] >= _NAME_GAP * stops_km[-1]:
+            shown.append(stop)
+    top = axes.secondary_xaxis("top")
+    top.set_xticks(stops_km[shown], [names[stop] for stop in shown])
+    if len(names) > 2:
+        for label in top.get_xticklabels():
+            label.set(rotation=40, ha="left", rotation_mode="anchor", size=8)
 
 
 def _label(runs: SectionRuns, rank: int, *, alone: bool) -> str | None:

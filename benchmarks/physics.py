@@ -1,0 +1,134 @@
+"""Profiles and net energy on the Beijing Yizhuang track: python -m benchmarks.physics [DATA].
+
+DATA holds ttobench/, with the track, the train and the reference energies. The demand, the rules
+and the feeding zones are invented.
+"""
+
+import csv
+import sys
+import time
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from metroloop.verbs.profiling import Profiles, profiles
+from optimize.search import best_plan
+from scenarios.demand import Demand
+from scenarios.physics.driving import Driving
+from scenarios.physics.fastest import fastest_run
+from scenarios.physics.least_energy import least_energy_run
+from scenarios.physics.settings import Power
+from scenarios.physics.track import Stretch, Track
+from scenarios.scenario import Scenario
+from scenarios.settings import Rules, Train
+from validate.net_energy import best_net_plan
+
+TRAIN = Train(
+    mass_t=278,
+    capacity=1440,
+    passenger_kg=60,
+    alight_s_per_passenger=0.05,
+    board_s_per_passenger=0.08,
+)
+RULES = Rules(headway_min_s=120, dwell_min_s=25, dwell_max_s=45, turnback_s=120, turnback_max_s=240)
+PASSENGERS_PER_PAIR = 150  # in the hour
+ZONE_ENDS = (0, 3, 6, 9, 13)
+HEADWAYS_S = (150, 180, 210, 240, 270, 300, 360)
+
+
+def show(name: str, figure: float, target: float, unit: str) -> None:
+    print(f"{name}: {figure:.2f}{unit}, target {target:g}{unit}, ratio {figure / target:.2f}")
+
+
+def accuracy(scenario: Scenario, reference: Path) -> None:
+    driving, energy_errors, time_errors_s = Driving(scenario), [], []
+    for row in csv.DictReader(reference.read_text().splitlines()):
+        level = Track((Stretch(float(row["length_m"]), 0, 80),))
+        track = level if row["track_variant"] == "flat80" else driving.tracks[int(row["from_stop"])]
+        run = fastest_run(driving.vehicle, track)
+        # The reference runs start and end at 1 m/s.
+        run_s, kwh = float(row["run_time_s"]) + 1.9, float(row["electric_traction_kwh"]) + 0.055
+        if row["objective"] != "min_time":
+            run = least_energy_run(run, run_s)
+        energy_errors.append(abs(run.energy_kwh / kwh - 1))
+        time_errors_s.append(abs(run.run_s - run_s))
+    show(f"Worst energy error in {len(energy_errors)} runs", 100 * max(energy_errors), 2, "%")
+    show("Worst error in a fastest time", max(time_errors_s), 0.5, " s")
+
+
+def load_rule(computed: Profiles) -> None:
+    """Only the mass changes: the loaded train has the same forces and resistance."""
+    driving = Driving(computed.scenario)
+    print("\nThe (1 + load / mass) rule against a run with the loaded mass, at the same time:")
+    for share in (0.1, 0.3):
+        loaded = replace(driving.vehicle, mass_t=(1 + share) * driving.vehicle.mass_t)
+        fastest = [fastest_run(loaded, track) for track in driving.tracks]
+        for rank, supplement in enumerate((0, 5, 10, 20, 30)):
+            tabled = [runs.section.profiles[rank] for runs in computed.sections]
+            kwh = [
+                ((1 + share) * profile.energy_kwh, least_energy_run(run, profile.run_s).energy_kwh)
+                for profile, run in zip(tabled, fastest, strict=True)
+                if profile.run_s >= run.run_s
+            ]
+            line = f"  load {share:.0%}, time +{supplement}%: {len(kwh)} sections can keep it"
+            if kwh:
+                rule, real = np.array(kwh).T
+                errors = rule / real - 1
+                line += f"; error {rule.sum() / real.sum() - 1:+.1%} in all"
+                line += f", {errors.min():+.1%} to {errors.max():+.1%} by section"
+            print(line)
+
+
+def service(scenario: Scenario, headway_s: float, fleet: int | None = None) -> Scenario:
+    names = scenario.line.names
+    zones = tuple((names[first], names[last]) for first, last in pairwise(ZONE_ENDS))
+    return replace(
+        scenario,
+        train=TRAIN,
+        rules=RULES.model_copy(update={"headways_s": (headway_s,), "fleet": fleet}),
+        demand=Demand(np.full((len(names), len(names)), PASSENGERS_PER_PAIR)),
+        power=Power(zones=zones, loss_percent=5),
+    )
+
+
+def net_energy(scenario: Scenario) -> None:
+    print("\nNet energy in an hour, as the replay measures it:")
+    gains, times_s = [], []
+    for headway_s in HEADWAYS_S:
+        start = best_plan(service(scenario, headway_s)).plan
+        assert start is not None
+        for fleet in (start.fleet, start.fleet - 1):
+            started = time.perf_counter()
+            net = best_net_plan(service(scenario, headway_s, fleet)).net_energy
+            times_s.append(time.perf_counter() - started)
+            assert net is not None
+            gains.append(100 * net.gain)
+            print(
+                f"  {headway_s} s, {fleet} trains, {net.spare_s} s spare: "
+                f"{net.before['net_kwh']:,.0f} to {net.after['net_kwh']:,.0f} kWh, "
+                f"gain {net.gain:.1%}, {'proven best' if net.proven else 'best found'}"
+            )
+    show("Mean gain with no limit on the fleet", float(np.mean(gains[::2])), 5, "%")
+    show("Mean gain with one train fewer", float(np.mean(gains[1::2])), 5, "%")
+    show("Slowest net-energy plan", max(times_s), 60, " s")
+
+
+def main(data: Path) -> None:
+    folder = data / "ttobench"
+    if not folder.is_dir():
+        sys.exit(f"{folder} is missing. Give the folder that holds ttobench/.")
+    started = time.perf_counter()
+    computed = profiles(
+        track=folder / "CN_Songjiazhuang_Yizhuang.json", train=folder / "CN_Beijing_Subway.json"
+    )
+    seconds, count = time.perf_counter() - started, sum(len(s.runs) for s in computed.sections)
+    show(f"{count} profiles on {len(computed.sections)} sections", seconds, 10, " s")
+    accuracy(computed.scenario, folder / "reference-energies.csv")
+    load_rule(computed)
+    net_energy(computed.scenario)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if sys.argv[1:] else "../shared/data"))
