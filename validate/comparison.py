@@ -15,7 +15,7 @@ from validate.trip_changes import TripChanges, trip_changes
 from validate.verdict import FORMAT, Verdict
 
 NOTICED_S = 0.05  # a mean time that moves by less has not changed
-_TOTALS = ("trips", "energy_kwh", "cost", "passengers", "left_behind", "unserved")
+_TOTALS = ("trips", "energy_kwh", "net_kwh", "cost", "passengers", "left_behind", "unserved")
 
 
 class Change(NamedTuple):
@@ -48,12 +48,9 @@ class Comparison:
     @cached_property
     def measured(self) -> dict[str, Change]:
         """The verdicts' figures, and the mean time on board."""
-        old, new = self.old.measured.to_dict(), self.new.measured.to_dict()
+        old, new = _figures(self.old), _figures(self.new)
         alike = self.old.timetable.periodic == self.new.timetable.periodic
-        changes = {
-            name: Change(old[name], new[name], alike or not name.endswith(("kwh", *_TOTALS)))
-            for name in old
-        }
+        changes = {name: Change(old[name], new[name], alike or name not in _TOTALS) for name in old}
         return changes | {"mean_ride_s": self._mean_ride_s}
 
     @cached_property
@@ -157,6 +154,12 @@ class Comparison:
                 calls = verdict._evidence.calls
                 pick.at(row, calls.platform[~calls.last], calls.departure_s[~calls.last])
         return self._by_platform(*times_s)
+
+
+def _figures(verdict: Verdict) -> dict[str, Any]:
+    figures = verdict.measured.to_dict()
+    power = figures.pop("power")
+    return figures | {"net_kwh": power and power["net_kwh"]}
 
 
 def _only_in(verdict: Verdict, other: Verdict) -> list[tuple[str, Violation]]:

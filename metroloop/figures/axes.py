@@ -7,6 +7,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scenarios.clock import format_clock
 from validate.findings import figure
 
+DIRECTIONS = ("Up ↑", "Down ↓")
 _STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 _LABEL_IN = 0.75
 

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec
 import matplotlib.style
 from matplotlib import cycler
 from matplotlib.backend_bases import RendererBase
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
@@ -24,6 +25,7 @@ FAULT = "#c4400a"  # kept for what breaks a limit, and always given a shape of i
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
 # From little to much. It darkens all the way, so it reads in grey as well.
 RAMP = ("#b4d48c", "#5cbfa6", "#2896ba", "#2a5ba6", "#191f5c")
+HEAT = LinearSegmentedColormap.from_list("heat", ["#f6f8e8", *RAMP])
 
 # Inches. The report shows two narrow figures side by side, and a phone shows one.
 NARROW, WIDE = 5.2, 10.8

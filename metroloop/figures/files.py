@@ -1,0 +1,32 @@
+"""A result's figures as files."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from metroloop.figures.fonts import families_for
+from metroloop.figures.gallery import Plots, drawn
+from metroloop.figures.style import MUTED
+from scenarios.errors import InputError, suggest
+
+FORMATS = ("png", "svg", "pdf")
+
+
+def save_figures(folder: Path, plots: Plots, suffix: str, notes: Sequence[str] = ()) -> None:
+    """Write figures/NAME.SUFFIX for each plot. A figure travels alone, so it repeats the notes."""
+    if suffix not in FORMATS:
+        raise InputError(f"'{suffix}' is not a format for figures", suggest(suffix, FORMATS))
+    (folder / "figures").mkdir(exist_ok=True)
+    for name, figure in drawn(plots):
+        if notes:
+            _add_notes(figure, notes)
+        path = folder / "figures" / f"{name}.{suffix}"
+        figure.savefig(path, bbox_inches="tight", pad_inches=0.15)
+
+
+def _add_notes(figure: Figure, notes: Sequence[str]) -> None:
+    text = "\n".join(textwrap.fill(note, int(17 * figure.get_figwidth())) for note in notes)
+    style = {"size": 8, "color": MUTED, "family": families_for(text), "parse_math": False}
+    figure.text(0.005, -0.01, text, style, va="top", usetex=False)

@@ -1,0 +1,46 @@
+"""Headways through a service day."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from metroloop.figures.axes import DIRECTIONS, clock_ticks, number_ticks
+from metroloop.figures.sheet import Key
+from metroloop.figures.style import BLUE, INK, ORANGE, WIDE, new_figure, styled
+from validate.comparison import Comparison
+from validate.verdict import Verdict
+
+
+@styled
+def plot_headways(result: Verdict | Comparison) -> Figure:
+    """The gap before each departure, at the platform with most trains in each direction."""
+    if isinstance(result, Comparison):
+        series = [(Key("Old", ORANGE, "ring", 4.5), result.old)]
+        series.append((Key("New", BLUE, "dot", 4), result.new))
+    else:
+        series = [(Key("Departure", BLUE, "dot", 4.5), result)]
+    calls, scenario = series[-1][1]._evidence.calls, series[-1][1].scenario
+    line, least_s = scenario.line, scenario.rules.headway_min_s
+    departures = np.bincount(calls.platform[~calls.last], minlength=len(line.platforms))
+    figure = new_figure(WIDE, 3.1, "Headways")
+    panels = figure.subplots(1, 2, sharey=True)
+    keys = [key for key, _ in series]
+    if least_s:
+        keys.append(Key(f"Shortest allowed, {least_s:g} s", INK, "dashes", 0.9))
+    for way, axes in enumerate(panels):
+        platform = way * len(line.stations) + int(departures.reshape(2, -1)[way].argmax())
+        for key, verdict in series:
+            calls, (followers, leaders) = verdict._evidence.calls, verdict._evidence.departures
+            here = (calls.platform[followers] == platform) & calls.measured[followers]
+            times_s = calls.departure_s[followers[here]]
+            axes.plot(times_s, (times_s - calls.departure_s[leaders[here]]) / 60, **key.style)
+        clock_ticks(axes.xaxis, *axes.get_xlim(), WIDE / 2 - 0.5)
+        if least_s:
+            axes.axhline(least_s / 60, **keys[-1].style)
+        axes.set_title(f"{DIRECTIONS[way]} from {line.names[line.station_of(platform)]}")
+        axes.set_xlabel("Time of day, hh:mm")
+        axes.grid(axis="y")
+    panels[0].set(ylim=(0, 1.1 * panels[0].get_ylim()[1]), ylabel="Since the train before, min")
+    number_ticks(panels[0].yaxis)
+    if len(keys) > 1:
+        figure.legend(handles=[key.handle for key in keys], loc="upper right", ncols=len(keys))
+    return figure

@@ -1,0 +1,72 @@
+"""Boardings, alightings and load along the line."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from metroloop.figures.axes import DIRECTIONS, number_ticks
+from metroloop.figures.sheet import Key, station_sheet
+from metroloop.figures.stations import in_rows, sections_upward
+from metroloop.figures.style import FAULT, INK, NARROW, ORANGE, RAMP, styled
+from scenarios.errors import InputError
+from simulate.calls import Floats
+from validate.evidence import Evidence
+from validate.verdict import Verdict
+
+_LOAD, _OVER = Key("Load", "#bcdcea", "area"), Key("Over capacity", FAULT, "area")
+_ON, _OFF = Key("Boarding", RAMP[3], "area"), Key("Alighting", ORANGE, "area")
+
+
+@styled
+def plot_loads(verdict: Verdict) -> Figure:
+    """The most passengers that one train is asked to take on, carry and set down at each place."""
+    scenario, evidence, line = verdict.scenario, verdict._evidence, verdict.scenario.line
+    if scenario.demand is None:
+        raise InputError("the scenario has no demand to draw", "Add demand to it.")
+    loads, capacity = _section_loads(evidence), scenario.train.capacity or np.inf
+    limit = Key(f"Capacity, {capacity:,.0f}", INK, "dashes", 0.9)
+    keys = [
+        _LOAD,
+        _ON,
+        _OFF,
+        *[limit] * (capacity < np.inf),
+        *[_OVER] * int(loads.max() > capacity),
+    ]
+    stations = in_rows(line)
+    figure, panels = station_sheet(stations, NARROW, "Load along the line", keys, DIRECTIONS)
+    count, bar = len(line.stations), min(0.07, stations.heights[1] / 3.5)
+    exchanges = [(_ON, _most(evidence, "boarded"), 1), (_OFF, _most(evidence, "alighted"), -1)]
+    widest = max(1, loads.max(), scenario.train.capacity or 0)
+    for way, axes in enumerate(panels):
+        onward = -1 if way else 1
+        along = loads[sections_upward(line)[way]]
+        area = {"edges": stations.heights, "orientation": "horizontal", "fill": True, "lw": 0}
+        if along.max() > capacity:
+            axes.stairs(along, color=_OVER.colour, **area)
+        axes.stairs(along.clip(max=capacity), color=_LOAD.colour, **area)
+        for key, counts, side in exchanges:
+            rows = stations.heights[:count] + side * onward * bar / 2
+            sizes = counts.reshape(2, -1)[way, ::onward]
+            axes.hlines(rows, 0, sizes, colors=key.colour, lw=72 * bar, zorder=3)
+        if capacity < np.inf:
+            axes.axvline(capacity, **limit.style)
+        axes.set(xlim=(0, 1.04 * widest), xlabel="Passengers a train")
+        number_ticks(axes.xaxis, 3, whole=True)
+    return figure
+
+
+def _most(evidence: Evidence, field: str) -> Floats:
+    calls, most = evidence.calls, np.zeros(len(evidence.scenario.line.platforms))
+    np.fmax.at(most, calls.platform[calls.measured], evidence.written[field][calls.measured])
+    return most
+
+
+def _section_loads(evidence: Evidence) -> Floats:
+    """A train that passes stations carries its load over every section on the way."""
+    calls, line = evidence.calls, evidence.scenario.line
+    legs = np.flatnonzero(calls.measured & ~calls.last)
+    routes, route = np.unique(calls.platform[[legs, legs + 1]], axis=1, return_inverse=True)
+    most, loads = np.zeros(routes.shape[1]), np.zeros(len(line.sections))
+    np.fmax.at(most, route.ravel(), evidence.written["aboard"][legs])
+    for (origin, destination), load in zip(routes.T.tolist(), most, strict=True):
+        np.fmax.at(loads, line.sections_between(origin, destination), load)
+    return loads

@@ -1,0 +1,134 @@
+"""Stations down the side of a figure, where names of any length and number have room.
+
+The first station is at the foot, so that the up direction goes up. Heights are in inches.
+"""
+
+import textwrap
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+from metroloop.figures.style import GREY, MUTED, text_width
+from scenarios.line import Line
+from simulate.calls import Calls, Floats, Ints
+
+_NAME_IN = 1.75  # a wider name is wrapped
+_LINE_IN = 0.15
+_FIGURES_IN = 0.42
+_GAP_IN = 0.14
+_NAME_PT, _FIGURES_PT = 9, 8
+
+
+@dataclass(frozen=True)
+class Stations:
+    """A loop has its first station again at the top."""
+
+    names: tuple[str, ...]
+    heights: Floats
+    margin: float  # beyond the first and the last
+    distances: tuple[str, ...] = ()
+    unit: str = ""
+
+    @property
+    def height(self) -> float:
+        return float(self.heights[-1]) + 2 * self.margin
+
+    @cached_property
+    def width(self) -> float:
+        widest = max(text_width(name, _NAME_PT) for name in self.names)
+        return widest + 0.08 + _GAP_IN + _FIGURES_IN * bool(self.distances)
+
+    def frame(self, axes: Axes) -> None:
+        axes.set_ylim(-self.margin, self.height - self.margin)
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+
+    def label(self, axes: Axes) -> None:
+        """Write the names to the left of the axes. One that has to move aside gets a leader."""
+        figure = axes.figure
+        edge = figure.dpi_scale_trans + ScaledTranslation(0, 0, axes.transAxes)
+        beside = blended_transform_factory(edge, axes.transData)
+        places = _spread(self.heights, _room(self.names))
+        style = {"transform": beside, "ha": "right", "va": "center", "linespacing": 1.0}
+        for name, place in zip(self.names, places, strict=True):
+            right = -_GAP_IN - _FIGURES_IN * bool(self.distances)
+            axes.text(right, place, name, style, size=_NAME_PT)
+        if not self.distances:
+            return
+        rows = [*places, places[-1] + _room(self.names[-1:])[0] / 2 + 0.1]
+        for distance, place in zip((*self.distances, self.unit), rows, strict=True):
+            axes.text(-_GAP_IN, place, distance, style, size=_FIGURES_PT, color=MUTED)
+        leaders = [
+            [(0.04 - _GAP_IN, place), (0, height)]
+            for place, height in zip(places, self.heights, strict=True)
+        ]
+        lines = LineCollection(leaders, transform=beside, colors=GREY, lw=0.5, clip_on=False)
+        axes.add_collection(lines, autolim=False)
+
+
+def in_rows(line: Line, *, closed: bool = True) -> Stations:
+    """Evenly spaced. `closed` gives a loop's last section a row too."""
+    names = _names(line, closed)
+    pitch = max(_room(names).max() + 0.02, min(0.36, 3.4 / len(names) + 0.06))
+    return Stations(names, np.arange(len(names)) * pitch, margin=pitch / 2 + 0.03)
+
+
+def to_scale(line: Line, calls: Calls) -> Stations:
+    """At their true distances, or where lengths are unknown, at their running times."""
+    names = _names(line, closed=True)
+    along, unit, decimals = np.array(line.positions_m or ()) / 1000, "km", 1
+    if not len(along):
+        along, unit, decimals = _running_s(line, calls) / 60, "min", 0
+    room = _room(names)
+    unmoved = np.max((room[1:] + room[:-1]) / 2 / np.diff(along)) * along[-1]
+    height = np.clip(unmoved, max(3.9, room.sum()), max(4.6, 1.15 * room.sum()))
+    distances = tuple(f"{value:.{decimals}f}" for value in along)
+    return Stations(names, along / along[-1] * height, 0.32, distances, unit)
+
+
+def sections_upward(line: Line) -> tuple[Ints, Ints]:
+    """For each direction, the indices of its sections from the foot of a figure to the top."""
+    up, down = np.arange(len(line.sections)).reshape(2, -1)
+    # In both directions, the section that closes a loop comes last.
+    return up, np.roll(down[::-1], -line.loop)
+
+
+def _running_s(line: Line, calls: Calls) -> Floats:
+    """The time to each station from the first, by the usual run on each section."""
+    count, legs = len(line.stations), np.flatnonzero(~calls.last)
+    here, there = calls.station[legs], calls.station[legs + 1]
+    run_s = calls.arrival_s[legs + 1] - calls.departure_s[legs]
+    gaps_s = np.full(count - (not line.loop), np.nan)
+    for low in range(len(gaps_s)):
+        ends = (low, (low + 1) % count)
+        if len(runs_s := run_s[np.isin(here, ends) & np.isin(there, ends) & (run_s > 0)]):
+            gaps_s[low] = np.median(runs_s)
+    usual_s = 120.0 if np.isnan(gaps_s).all() else np.nanmedian(gaps_s)
+    return np.concatenate(([0], np.nan_to_num(gaps_s, nan=usual_s).cumsum()))
+
+
+def _names(line: Line, closed: bool) -> tuple[str, ...]:
+    return tuple(map(_wrapped, line.names + line.names[: line.loop and closed]))
+
+
+def _wrapped(name: str) -> str:
+    if len(name) < 10 or (width := text_width(name, _NAME_PT)) <= _NAME_IN:
+        return name
+    # Three lines of an endless name are wider than usual, but no row grows without limit.
+    return textwrap.fill(name, int(len(name) * max(_NAME_IN / width, 0.4)))
+
+
+def _room(names: tuple[str, ...]) -> Floats:
+    return np.array([_LINE_IN * (1 + name.count("\n")) + 0.01 for name in names])
+
+
+def _spread(heights: Floats, room: Floats) -> Floats:
+    """Heights near the given ones that leave each label its room."""
+    packed = np.concatenate(([0], np.cumsum((room[1:] + room[:-1]) / 2)))
+    slack = heights - packed
+    pushed_up, pushed_down = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
+    return packed + np.clip((pushed_up + pushed_down) / 2, 0, max(0, slack[-1]))

@@ -1,0 +1,1 @@
+"""The report: one HTML file, which needs nothing beside it."""

@@ -1,0 +1,95 @@
+"""What every report has: a headline, where it came from, and the file that holds it."""
+
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from metroloop import wording
+from metroloop.figures.axes import hours_and_minutes
+from scenarios.clock import format_clock
+from scenarios.staging import StrPath
+from validate.findings import figure
+from validate.verdict import Verdict
+
+_SOLVERS = {"gurobi": ("Gurobi", "gurobipy"), "highs": ("HiGHS", "highspy")}
+
+
+class Headline(NamedTuple):
+    word: str  # PASS, FAIL, or nothing where a result is not a gate
+    sentence: str
+
+
+def split_headline(text: str, name: str) -> Headline:
+    """The terminal's headline, without the scenario's name, which the page has as its title."""
+    word = text[:4] if text.startswith((f"PASS  {name}: ", f"FAIL  {name}: ")) else ""
+    return Headline(word, sentence(text.removeprefix(word).lstrip().removeprefix(f"{name}: ")))
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def scope(verdict: Verdict) -> str:
+    """The line and the time that a verdict is about."""
+    line, period, calls = verdict.scenario.line, verdict.scenario.period, verdict._evidence.calls
+    parts = [f"{len(line.stations)} stations{' on a loop' * line.loop}"]
+    if line.positions_m:
+        parts.append(f"{line.positions_m[-1] / 1000:,.1f} km")
+    kind, span_s = "Periodic service", (period.start_s, period.end_s)
+    if not calls.periodic:
+        kind, span_s = "Service day", (calls.departure_s.min(), calls.arrival_s.max())
+    return " · ".join((f"{kind}, {'–'.join(map(hours_and_minutes, span_s))}", *parts))
+
+
+def provenance(
+    inputs_hash: str, *, solver: str | None = None, licence: str = "", seed: int | None = None
+) -> dict[str, str]:
+    solved_by = "None: the timetable was given."
+    if solver is not None:
+        name, package = _SOLVERS[solver]
+        solved_by = f"{name} {_version(package)} (licence: {licence})"
+    packages = (
+        f"{name} {_version(name)}" for name in ("metroloop", "simpy", "numpy", "matplotlib")
+    )
+    return {
+        "Inputs' hash": inputs_hash,
+        "Versions": ", ".join((*packages, f"Python {platform.python_version()}")),
+        "Solver": solved_by,
+        "Seed": "None: the replay draws no random numbers." if seed is None else str(seed),
+    }
+
+
+def write_page(path: StrPath, template: str, values: Mapping[str, Any]) -> None:
+    page = _environment().get_template(template).render(values)
+    Path(path).write_text(page, encoding="utf-8", errors="replace")
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "(version unknown)"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("metroloop.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "clock": format_clock,
+        "figure": figure,
+        "margin": wording.margin,
+        "sentence": sentence,
+        "words": lambda name: sentence(name.replace("_", " ").replace("-", " ")),
+    }
+    return environment

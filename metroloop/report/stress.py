@@ -1,0 +1,65 @@
+"""What the report says of a stress test."""
+
+from typing import Any
+
+from metroloop.report.page import sentence
+from metroloop.report.times import Table
+from metroloop.report.verdict import Fact
+from metroloop.stress_wording import SCORE_LABELS, describe_day, score_figure, weak_spots
+from validate.stress.result import PointResult, Stress
+
+_MOST_POINTS = 500
+
+
+def stress_values(stress: Stress) -> dict[str, Any]:
+    result = stress._weakest
+    return {
+        "stress": stress,
+        "facts": _facts(stress),
+        "day": sentence(describe_day(result.point.case)),
+        "weakest": ", ".join(f"{key} {value}" for key, value in result.point.labels.items()),
+        "scores": _scores(result),
+        "weak_spots": weak_spots(stress),
+        "sweep": _sweep(stress) if len(stress._points) > 1 else None,
+    }
+
+
+def _facts(stress: Stress) -> list[Fact]:
+    reliability, point = stress.reliability, stress.breaking_point
+    interval = f"{reliability.low:.1%} to {reliability.high:.1%}"
+    return [
+        Fact("reliability", f"{reliability.estimate:.1%}", interval),
+        Fact("days simulated", f"{stress.runs:,}", ""),
+        *(
+            Fact(f"{check} gives out at", f"{factor:.3f}", "× demand")
+            for check, factor in (("capacity", point.capacity), ("dwell", point.dwell))
+            if factor is not None
+        ),
+    ]
+
+
+def _scores(result: PointResult) -> Table:
+    rows = [
+        [
+            sentence(SCORE_LABELS[name].format(late_s=result.point.targets.late_s)),
+            *(score_figure(name, value) for value in figures.values()),
+            score_figure(name, result.limits.get(name)),
+            f"{result.missed[name]:.1%}" if name in result.limits else "",
+        ]
+        for name, figures in result.summary.items()
+        if figures["mean"] is not None
+    ]
+    return Table("", ["", "Mean", "1 day in 20", "Worst", "Target", "Days missed"], rows)
+
+
+def _sweep(stress: Stress) -> Table:
+    rows = [
+        [
+            *map(str, result.point.labels.values()),
+            f"{result.reliability.estimate:.1%}",
+            f"{result.reliability.low:.1%} to {result.reliability.high:.1%}",
+        ]
+        for result in stress._points[:_MOST_POINTS]
+    ]
+    title = f"The first {len(rows)} of {len(stress._points):,}" * (len(rows) < len(stress._points))
+    return Table(title, [*stress._weakest.point.labels, "Reliability", "95% interval"], rows)

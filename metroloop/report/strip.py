@@ -1,0 +1,156 @@
+"""The page's diagram: a strip with an hour to the screen, which scrolls past the station names."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from metroloop.figures.axes import hours_and_minutes
+from metroloop.figures.diagram import draw_traffic
+from metroloop.figures.sheet import add_panel, station_sheet
+from metroloop.figures.style import RULE, WIDE, StyledFigure, styled
+from metroloop.figures.traffic import Traffic
+from metroloop.report.svg import inline_svg
+
+HOUR_S = 3600
+_ONE_SCREEN_S = 5400
+_SIDE_IN, _FOOT_IN, _HEAD_IN = 0.2, 0.3, 0.05
+_MOST_TRACED_CALLS = 40_000
+
+
+class Hour(NamedTuple):
+    label: str
+    left_in: float
+    violations: int
+
+
+class Trace(NamedTuple):
+    """A trip as an SVG path, in hundredths of an inch, for the pointer to find."""
+
+    train: str
+    trip: str
+    path: str
+
+
+@dataclass(frozen=True)
+class Strip:
+    """Lengths are in inches, which the page scales to its width."""
+
+    shown: Traffic
+
+    @property
+    def scrolls(self) -> bool:
+        return self.shown.span_s[1] - self.shown.span_s[0] > _ONE_SCREEN_S
+
+    @property
+    def height_in(self) -> float:
+        return _FOOT_IN + self.shown.stations.height + _HEAD_IN
+
+    @property
+    def width_in(self) -> float:
+        return self.left_in(self.shown.span_s[1]) + _SIDE_IN
+
+    @property
+    def screen_in(self) -> float:
+        return self.shown.stations.width + self._window_in + 2 * _SIDE_IN
+
+    @property
+    def _window_in(self) -> float:
+        return max(WIDE - self.shown.stations.width, 7.0) - 2 * _SIDE_IN
+
+    def left_in(self, time_s: float) -> float:
+        start_s, end_s = self.shown.span_s
+        window_s = HOUR_S if self.scrolls else end_s - start_s
+        return _SIDE_IN + (time_s - start_s) / window_s * self._window_in
+
+    def top_in(self, height: float) -> float:
+        return self.height_in - _FOOT_IN - self.shown.stations.margin - height
+
+    @property
+    def hours(self) -> list[Hour]:
+        start_s, end_s = self.shown.span_s
+        marked = Counter(int(t // HOUR_S) for mark in self.shown.marks for t in mark.points[:, 0])
+        return [
+            Hour(hours_and_minutes(hour * HOUR_S), self._window_at(hour * HOUR_S), marked[hour])
+            for hour in range(math.floor(start_s / HOUR_S), math.ceil(end_s / HOUR_S))
+        ]
+
+    @property
+    def opens_at_in(self) -> float:
+        """At the hour of the first violation, or else at the hour with most departures."""
+        calls = self.shown.paths.schedule.calls
+        if not self.scrolls:
+            return 0.0
+        if self.shown.marks:
+            return self._window_at(self.shown.marks[0].worst[0] // HOUR_S * HOUR_S)
+        hours = Counter((calls.departure_s[calls.measured] // HOUR_S).tolist())
+        return self._window_at(hours.most_common(1)[0][0] * HOUR_S)
+
+    def _window_at(self, time_s: float) -> float:
+        start_s, end_s = self.shown.span_s
+        return self.left_in(max(start_s, min(time_s, end_s - HOUR_S))) - _SIDE_IN
+
+    def names(self) -> Markup:
+        return inline_svg(_names(self), "names")
+
+    def trains(self) -> Markup:
+        return inline_svg(_trains(self), "trains")
+
+    def overview(self) -> Markup:
+        return inline_svg(_overview(self.shown), "overview")
+
+    def traces(self) -> Iterator[Trace]:
+        paths, calls = self.shown.paths, self.shown.paths.schedule.calls
+        if len(calls) > _MOST_TRACED_CALLS:
+            return
+        # The pen lifts where a loop's trip leaves by one edge and comes in at the other.
+        lifted = calls.first | ((np.diff(paths.levels, prepend=0) > 0) != paths.up)
+        rows = np.column_stack(
+            (
+                self.left_in(paths.arrival_s),
+                self.top_in(paths.levels),
+                self.left_in(paths.departure_s),
+            )
+        )
+        steps = [
+            "" if np.isnan(x + on) else f"{'M' if lift else 'L'}{x:.0f} {y:.0f}H{on:.0f}"
+            for lift, (x, y, on) in zip(lifted, (100 * rows).tolist(), strict=True)
+        ]
+        for train, trips in paths.schedule.roster.trains.items():
+            for trip in trips:
+                if (path := "".join(steps[calls.starts[trip] : calls.ends[trip] + 1]))[:1] == "M":
+                    yield Trace(train, calls.trips[trip].name, path)
+
+
+@styled
+def _names(strip: Strip) -> Figure:
+    stations = strip.shown.stations
+    figure = StyledFigure(figsize=(stations.width, strip.height_in))
+    axes = add_panel(figure, stations, stations.width, 1, _FOOT_IN)
+    axes.set_axis_off()
+    stations.label(axes)
+    return figure
+
+
+@styled
+def _trains(strip: Strip) -> Figure:
+    figure = StyledFigure(figsize=(strip.width_in, strip.height_in))
+    stations = strip.shown.stations
+    axes = add_panel(figure, stations, _SIDE_IN, strip.width_in - 2 * _SIDE_IN, _FOOT_IN)
+    rules = {"transform": axes.get_yaxis_transform(), "colors": RULE, "lw": 0.6, "clip_on": False}
+    axes.hlines(stations.heights, -_SIDE_IN / (strip.width_in - 2 * _SIDE_IN), 0, **rules)
+    draw_traffic(axes, strip.shown, *strip.shown.span_s)
+    return figure
+
+
+@styled
+def _overview(shown: Traffic) -> Figure:
+    figure, (axes,) = station_sheet(shown.stations, WIDE, "From first train to last", [])
+    draw_traffic(axes, shown, *shown.span_s)
+    axes.set_xlabel("Time of day, hh:mm")
+    return figure

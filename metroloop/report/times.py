@@ -1,0 +1,79 @@
+"""The timetable as tables: stations down the side, and trips across."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from metroloop.figures.axes import hours_and_minutes
+from scenarios.clock import format_clock
+from scenarios.line import Direction, Line
+from scenarios.timetable import Timetable, Trip
+from validate.findings import figure
+
+MOST_CALLS = 60_000  # a longer timetable is for a spreadsheet
+_ACROSS = 10  # trips in one table, which then fits a printed page
+
+
+class Table(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+def periodic_tables(timetable: Timetable) -> Iterator[Table]:
+    """Each trip as it is written, with its dwells and running times."""
+    for trip in timetable.trips:
+        onward_s = [
+            b.arrival_s - a.departure_s for a, b in zip(trip.calls, trip.calls[1:], strict=False)
+        ]
+        rows = [
+            [
+                call.station,
+                format_clock(call.arrival_s),
+                format_clock(call.departure_s),
+                figure(call.departure_s - call.arrival_s),
+                run,
+            ]
+            for call, run in zip(trip.calls, [*map(figure, onward_s), ""], strict=True)
+        ]
+        title = f"Trip {trip.name}, every {trip.every_s:g} s"
+        yield Table(title, ["Station", "Arrives", "Leaves", "Dwell, s", "Run, s"], rows)
+
+
+def tables_by_hour(timetable: Timetable, line: Line) -> dict[str, list[Table]]:
+    """A day's departures, and at a trip's last stop its arrival, by the hour that trips start."""
+    groups = defaultdict(list)
+    for trip in sorted(timetable.trips, key=lambda trip: trip.calls[0].departure_s):
+        direction = line.direction_of(trip.platforms(line)[0])
+        groups[trip.calls[0].departure_s // 3600, direction].append(trip)
+    hours = defaultdict(list)
+    for (hour, direction), trips in sorted(groups.items()):
+        hours[hours_and_minutes(hour * 3600)] += [
+            _across(trips[first : first + _ACROSS], line, direction)
+            for first in range(0, len(trips), _ACROSS)
+        ]
+    return hours
+
+
+def _across(trips: list[Trip], line: Line, direction: Direction) -> Table:
+    count = len(line.stations)
+    columns = [_column(trip, line, direction) for trip in trips]
+    names = line.names if direction == Direction.UP else line.names[::-1]
+    used = [row for column in columns for row in column]
+    rows = [
+        [names[row % count], *(column.get(row, "") for column in columns)]
+        for row in range(min(used), max(used) + 1)
+    ]
+    if any(trip.train for trip in trips):
+        rows.insert(0, ["Train", *(trip.train or "" for trip in trips)])
+    return Table(str(direction).capitalize(), ["Trip", *(trip.name for trip in trips)], rows)
+
+
+def _column(trip: Trip, line: Line, direction: Direction) -> dict[int, str]:
+    """Times by row. Round a loop the rows go on counting, so that times always run down."""
+    count, column, row = len(line.stations), {}, -1
+    for call, platform in zip(trip.calls, trip.platforms(line), strict=True):
+        row += (platform - direction * count - row - 1) % count + 1
+        column[row] = format_clock(call.departure_s, 0)
+    column[row] = format_clock(trip.calls[-1].arrival_s, 0)
+    return column
