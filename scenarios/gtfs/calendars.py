@@ -84,9 +84,9 @@ def read_services(feed: Feed, names: Container[str]) -> dict[str, Service]:
 
 def _is_first(column: str, cell: str, codes: str) -> bool:
     """Whether a cell holds the first of the two codes that its column allows."""
-    if cell not in tuple(codes):
+    if (code := cell.removesuffix(".0")) not in tuple(codes):
         raise InputError(f"{column} is '{cell}'", f"Use {' or '.join(sorted(codes))}.")
-    return cell == codes[0]
+    return code == codes[0]
 
 
 def weekly_service(first: dt.date, last: dt.date, weekdays: str | None) -> Service:

@@ -61,7 +61,7 @@ def import_day(
 ) -> ImportedFeed:
     """`through` names the two ends of a stretch, with or without a station between them."""
     routes = choose_routes(read_routes(feed), names)
-    trips, on_routes = _trips_on(feed, routes, date)
+    trips, remarks = _trips_on(feed, routes, date)
     bands = read_bands(feed, {trip.id for trip in trips})
     in_feed = sum(count_runs(bands.get(trip.id)) for trip in trips)
     limits.refuse_past(limits.TRIPS, in_feed, "trips", "Take one line.")
@@ -87,9 +87,11 @@ def import_day(
         agency=read_agency(feed, routes[0]),
         notes=tuple(f"From the feed: {change}." for change in changes if change.limits_verdict),
     )
-    remarks = (*on_routes, *_on_layout(layout, parts), *_on_blocks(timetable), on_lengths)
+    if unplaced := [name for name in layout.stations if not places[name]]:
+        remarks.append(f"No usable coordinates for {', '.join(unplaced)}.")
+    remarks += (*_on_layout(layout, parts), *_on_blocks(timetable), on_lengths)
     ids = tuple(route.id for route in routes)
-    return ImportedFeed(scenario, timetable, ids, date, in_feed, changes, remarks)
+    return ImportedFeed(scenario, timetable, ids, date, in_feed, changes, tuple(remarks))
 
 
 def _trips_on(feed: Feed, routes: list[Route], date: dt.date) -> tuple[list[TripRow], list[str]]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from scenarios.errors import InputError, suggest
 from scenarios.gtfs.feed import Feed
+from scenarios.gtfs.rows import printable
 from scenarios.line import name_key
 from scenarios.settings import Agency
 
@@ -18,7 +19,7 @@ class Route(NamedTuple):
 
     @property
     def name(self) -> str:
-        return " ".join(dict.fromkeys(filter(None, (self.short_name, self.long_name)))) or self.id
+        return printable(" ".join(dict.fromkeys((self.short_name, self.long_name)))) or self.id
 
 
 def read_routes(feed: Feed) -> list[Route]:

@@ -45,6 +45,11 @@ def read_rows(
             yield number, picked
 
 
+def printable(name: str) -> str:
+    """A name on one line, without the control codes that a terminal would obey."""
+    return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]", " ", name).split())
+
+
 def _lines(text: IO[str]) -> Iterator[str]:
     for line in iter(partial(text.readline, _LONGEST_LINE), ""):
         if len(line) == _LONGEST_LINE:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from scenarios import limits
 from scenarios.clock import DAY_S, format_clock
-from scenarios.errors import InputError, suggest
+from scenarios.errors import InputError
 from scenarios.gtfs.feed import Feed
 from scenarios.gtfs.geography import steps_m
 from scenarios.gtfs.stops import Stop
@@ -82,7 +82,7 @@ def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dic
         try:
             limits.refuse_past(limits.CALLS, count, "stop times", "Take one line.")
             if stop not in stops:
-                raise InputError(f"stop_id '{stop}' is not in stops.txt", suggest(stop, stops))
+                raise InputError(f"stop_id '{stop}' is not in stops.txt", "Add the stop there.")
             times_s = None
             if arrival or departure:
                 times_s = parse_time(arrival or departure), parse_time(departure or arrival)

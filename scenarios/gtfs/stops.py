@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from scenarios.gtfs.feed import Feed
 from scenarios.gtfs.geography import Point, distance_m, parse_point
+from scenarios.gtfs.rows import printable
 from scenarios.line import Station, name_key
 
 # Namesakes further apart than this are different stations, such as two on one long street.
@@ -30,7 +31,7 @@ class Stop(NamedTuple):
 def read_stops(feed: Feed) -> dict[str, Stop]:
     optional = ("stop_name", "stop_code", "parent_station", "stop_lat", "stop_lon")
     return {
-        stop: Stop(stop, " ".join(name.split()), code, parent, parse_point(lat, lon))
+        stop: Stop(stop, printable(name), code, parent, parse_point(lat, lon))
         for _, (stop, name, code, parent, lat, lon) in feed.rows(
             "stops.txt", ("stop_id",), optional
         )

@@ -61,7 +61,7 @@ def read_bands(feed: Feed, trips: Container[str]) -> dict[str, list[Band]]:
                     "Write a time after midnight like 25:30:00.",
                 )
             # Feeds write a lone departure as a band that ends where it starts.
-            band = Band(range(start_s, max(end_s, start_s + 1), headway_s), exact == "1")
+            band = Band(range(start_s, max(end_s, start_s + 1), headway_s), exact in ("1", "1.0"))
             if band not in bands[trip]:
                 bands[trip].append(band)
     return dict(bands)
@@ -93,7 +93,7 @@ def parse_time(cell: str) -> float:
 
 def parse_whole(column: str, cell: str) -> int:
     """A whole number, which a spreadsheet or a data frame may have saved as 3.0."""
-    whole, _, fraction = cell.partition(".")
-    if not whole.isdecimal() or len(whole) > 18 or fraction.strip("0"):
+    whole = cell.removesuffix(".0")
+    if not whole.isdecimal() or len(whole) > 18:
         raise InputError(f"{column} is '{cell}'", "Give a whole number of 0 or more.")
     return int(whole)
