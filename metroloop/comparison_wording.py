@@ -9,6 +9,7 @@ from scenarios.clock import format_clock
 from scenarios.timetable import Trip
 from validate.comparison import Change, Comparison
 from validate.findings import Check, figure
+from validate.verdict import Verdict
 
 Row = tuple[str, ...]
 HEADINGS = ("Old", "New", "Change")
@@ -45,6 +46,11 @@ def headline(comparison: Comparison) -> str:
     )
 
 
+def unclaimed(verdict: Verdict) -> dict[str, Check]:
+    """The checks that apply where nobody claims an energy."""
+    return {name: check for name, check in verdict.checks.items() if name != "energy"}
+
+
 def trips(comparison: Comparison) -> str:
     changes = comparison.trips
     counts = {
@@ -70,7 +76,7 @@ def measured_rows(comparison: Comparison) -> Iterator[Row]:
 
 
 def check_rows(comparison: Comparison) -> Iterator[Row]:
-    for name, new in comparison.new.checks.items():
+    for name, new in unclaimed(comparison.new).items():
         yield name, _standing(comparison.old.checks[name]), _standing(new)
 
 

@@ -14,7 +14,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_junit(path: StrPath, verdict: Verdict) -> None:
-    """Write the file whole or not at all. If the verdict is strict, a skipped check is a failure."""
+    """Write the file whole or not at all. In a strict verdict, a skipped check is a failure."""
     path = Path(path)
     if path.is_dir():
         raise InputError("this is a folder", "Name a file, such as checks.xml.", file=path)

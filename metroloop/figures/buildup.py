@@ -30,7 +30,7 @@ def plot_buildup(stress: "Stress") -> Figure:
     stations, count = in_rows(scenario.line, closed=False), len(scenario.line.stations)
     headings = [f"{_SHOWN[name][0]}, {way.lower()}" for name in shown for way in DIRECTIONS]
     title = f"Where and when {'delay and crowds build' if scenario.demand else 'delay builds'} up"
-    figure, panels = station_sheet(stations, WIDE, title, [], headings, below=0.6)
+    figure, panels = station_sheet(stations, WIDE, title, [], headings, between=0.45, below=0.6)
     edges_s = _edges_s(calls)
     rows = (np.arange(count + 1) - 0.5) * stations.heights[1]
     for name, up, down in zip(shown, panels[::2], panels[1::2], strict=True):

@@ -15,9 +15,9 @@ def plot_headways(result: Verdict | Comparison) -> Figure:
     """The gap before each departure, at the platform with most trains in each direction."""
     if isinstance(result, Comparison):
         series = [(Key("Old", ORANGE, "ring", 4.5), result.old)]
-        series.append((Key("New", BLUE, "dot", 4), result.new))
+        series.append((Key("New", BLUE, "dot", 2.5), result.new))
     else:
-        series = [(Key("Departure", BLUE, "dot", 4.5), result)]
+        series = [(Key("Departure", BLUE, "dot", 3), result)]
     calls, scenario = series[-1][1]._evidence.calls, series[-1][1].scenario
     line, least_s = scenario.line, scenario.rules.headway_min_s
     departures = np.bincount(calls.platform[~calls.last], minlength=len(line.platforms))
@@ -31,8 +31,9 @@ def plot_headways(result: Verdict | Comparison) -> Figure:
         for key, verdict in series:
             calls, (followers, leaders) = verdict._evidence.calls, verdict._evidence.departures
             here = (calls.platform[followers] == platform) & calls.measured[followers]
+            style = key.style | {"markeredgecolor": key.colour}
             times_s = calls.departure_s[followers[here]]
-            axes.plot(times_s, (times_s - calls.departure_s[leaders[here]]) / 60, **key.style)
+            axes.plot(times_s, (times_s - calls.departure_s[leaders[here]]) / 60, **style)
         clock_ticks(axes.xaxis, *axes.get_xlim(), WIDE / 2 - 0.5)
         if least_s:
             axes.axhline(least_s / 60, **keys[-1].style)

@@ -16,7 +16,7 @@ from validate.verdict import Verdict
 VIOLATION = Key("Violation", FAULT, "cross", 7.5)
 _MOST_BADGES = 60
 _BADGE_IN = 0.23
-_OFFSETS_IN = [(x * 0.17, y * 0.17) for y in (1, -1) for x in (1, -1)] + [(0.3, 0), (-0.3, 0)]
+_OFFSETS_IN = 0.17 * np.array([(-1, 1), (1, 1), (1, -1), (-1, -1), (1.8, 0), (-1.8, 0)])
 
 
 class Mark(NamedTuple):
@@ -56,21 +56,26 @@ def draw_marks(axes: Axes, marks: Sequence[Mark], size: float) -> None:
     axes.plot(*crosses.T, zorder=5, **VIOLATION._replace(size=size).style)
     to_inches = axes.transData + axes.figure.dpi_scale_trans.inverted()
     frame = axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted())
-    spots = to_inches.transform([mark.worst for mark in marks[:_MOST_BADGES]])
-    taken: list[Floats] = []
-    for mark, spot in zip(marks, spots, strict=False):
-        free = (
-            offset
-            for offset in _OFFSETS_IN
-            if frame.padded(-_BADGE_IN / 2).contains(*(spot + offset))
-            and all(np.hypot(*(spot + offset - other)) >= _BADGE_IN for other in taken)
-        )
-        if frame.padded(0.01).contains(*spot) and (offset := next(free, None)):
-            taken.append(spot + offset)
-            _badge(axes, mark, offset)
+    inside, crossed = frame.padded(-_BADGE_IN / 2), to_inches.transform(crosses)
+    taken = np.empty((0, 2))
+    for mark in marks[:_MOST_BADGES]:
+        spot = to_inches.transform(mark.worst)
+        free = [
+            place
+            for place in spot + _OFFSETS_IN
+            if inside.contains(*place) and _clearance(place, taken) >= _BADGE_IN
+        ]
+        if free and frame.padded(0.01).contains(*spot):
+            place = max(free, key=lambda place: min(_clearance(place, crossed), 0.8 * _BADGE_IN))
+            taken = np.vstack((taken, place))
+            _badge(axes, mark, place - spot)
 
 
-def _badge(axes: Axes, mark: Mark, offset_in: tuple[float, float]) -> None:
+def _clearance(place: Floats, others: Floats) -> float:
+    return float(np.hypot(*(others - place).T).min(initial=np.inf))
+
+
+def _badge(axes: Axes, mark: Mark, offset_in: Floats) -> None:
     axes.annotate(
         str(mark.number),
         tuple(mark.worst),
@@ -83,7 +88,7 @@ def _badge(axes: Axes, mark: Mark, offset_in: tuple[float, float]) -> None:
         color="white",
         zorder=6,
         bbox={"boxstyle": "circle,pad=0.25", "facecolor": FAULT, "edgecolor": "white", "lw": 0.8},
-        arrowprops={"arrowstyle": "-", "color": FAULT, "lw": 0.9, "shrinkA": 0, "patchA": None},
+        arrowprops={"arrowstyle": "-", "color": FAULT, "lw": 0.9, "shrinkA": 0},
     )
 
 

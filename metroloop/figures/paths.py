@@ -29,7 +29,7 @@ class Paths:
 
     @cached_property
     def levels(self) -> Floats:
-        """Each call's height. A loop's first station is at the top for trains that use that edge."""
+        """Each call's height. A loop's first station is at whichever edge its trip uses."""
         calls, heights = self.schedule.calls, self.stations.heights
         at_top = self.schedule.scenario.line.loop & (calls.station == 0) & (self.up == calls.last)
         return np.where(at_top, heights[-1], heights[calls.station])

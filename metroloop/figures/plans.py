@@ -16,7 +16,7 @@ from optimize.plan import Plan
 from scenarios.errors import InputError
 from validate.findings import figure as written
 
-_HEIGHT_IN = 3.9
+_HEIGHT_IN = 4.4
 _MARKERS = "osD^vP"
 
 
@@ -39,7 +39,7 @@ def plot_objectives(outcome: Outcome) -> Figure:
     )
     shown = [(title, values) for title, values in measures if title]
     figure = new_figure(NARROW, _HEIGHT_IN, "The objectives side by side")
-    panels = figure.subplots(len(shown), gridspec_kw={"hspace": 0.04})
+    panels = figure.subplots(len(shown), gridspec_kw={"hspace": 0.08})
     for axes, (title, values) in zip(panels, shown, strict=True):
         colours = [BLUE] + [GREY] * (len(rows) - 1)
         bars = axes.barh(list(rows), values, 0.66, color=colours)

@@ -30,7 +30,7 @@ def plot_running(verdict: Verdict) -> Figure:
         options, chosen = [], []
         for index, row in zip(indices, stations.heights + offset * pitch, strict=False):
             if profiles := line.sections[index].profiles:
-                times_s, kwh = np.array([(p.run_s, p.energy_kwh) for p in profiles]).T
+                times_s, kwh = np.array([(p.run_s, p.energy_kwh) for p in profiles], float).T
                 options += [*np.column_stack((times_s - times_s[0], kwh, np.full_like(kwh, row)))]
                 options.append(np.full(3, np.nan))
                 chosen.append(

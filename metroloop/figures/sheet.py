@@ -17,7 +17,7 @@ from metroloop.figures.stations import Stations
 from metroloop.figures.style import RULE, StyledFigure, text_width
 
 FOOT_IN, RIGHT_IN = 0.52, 0.2
-_TITLE_IN, _KEY_ROW_IN, _HEADING_IN, _BETWEEN_IN = 0.3, 0.2, 0.24, 0.3
+_TITLE_IN, _KEY_ROW_IN, _HEADING_IN = 0.3, 0.2, 0.24
 _LEAST_PANEL_IN = 1.45
 _MARKERS = {"dot": "o", "ring": "o", "cross": "X", "tick": "|", "diamond": "D"}
 
@@ -50,7 +50,7 @@ class Key(NamedTuple):
     def handle(self) -> Artist:
         if self.shape == "area":
             return Patch(facecolor=self.colour, label=self.label)
-        return Line2D([], [], label=self.label, **self.style)
+        return Line2D([], [], label=self.label, solid_capstyle="butt", **self.style)
 
 
 def station_sheet(
@@ -60,11 +60,12 @@ def station_sheet(
     keys: Sequence[Key],
     headings: Sequence[str] = ("",),
     *,
+    between: float = 0.3,
     below: float = 0.0,
 ) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each heading. Long names widen it, and never squeeze the panels."""
     count = len(headings)
-    frame = stations.width + _BETWEEN_IN * (count - 1) + RIGHT_IN
+    frame = stations.width + between * (count - 1) + RIGHT_IN
     panel = max(_LEAST_PANEL_IN, (width - frame) / count)
     width = max(frame + count * panel, 1.1 * text_width(title, 11.5) + 0.1)
     columns = _columns([key.label for key in keys], width)
@@ -83,7 +84,7 @@ def station_sheet(
         )
     panels = []
     for number, heading in enumerate(headings):
-        left = stations.width + number * (panel + _BETWEEN_IN)
+        left = stations.width + number * (panel + between)
         axes = add_panel(figure, stations, left, panel, below + FOOT_IN)
         axes.set_title(heading, y=1, pad=4)
         panels.append(axes)
@@ -105,7 +106,7 @@ def add_keys(figure: Figure, handles: Sequence[Artist]) -> None:
     """A legend beneath a figure that lays itself out."""
     if handles:
         columns = _columns([str(handle.get_label()) for handle in handles], figure.get_figwidth())
-        figure.legend(handles=handles, loc="outside lower center", ncols=columns, borderpad=0)
+        figure.legend(handles=handles, loc="outside lower center", ncols=columns, borderpad=0.3)
 
 
 def _columns(labels: Sequence[str], width: float) -> int:

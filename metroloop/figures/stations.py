@@ -18,8 +18,7 @@ from simulate.calls import Calls, Floats, Ints
 
 _NAME_IN = 1.75  # a wider name is wrapped
 _LINE_IN = 0.15
-_FIGURES_IN = 0.42
-_GAP_IN = 0.14
+_FIGURES_IN, _LEADER_IN, _GAP_IN = 0.36, 0.2, 0.1
 _NAME_PT, _FIGURES_PT = 9, 8
 
 
@@ -40,7 +39,11 @@ class Stations:
     @cached_property
     def width(self) -> float:
         widest = max(text_width(name, _NAME_PT) for name in self.names)
-        return widest + 0.08 + _GAP_IN + _FIGURES_IN * bool(self.distances)
+        return 0.08 + widest + self._inset
+
+    @property
+    def _inset(self) -> float:
+        return _GAP_IN + (_FIGURES_IN + _LEADER_IN) * bool(self.distances)
 
     def frame(self, axes: Axes) -> None:
         axes.set_ylim(-self.margin, self.height - self.margin)
@@ -53,17 +56,16 @@ class Stations:
         edge = figure.dpi_scale_trans + ScaledTranslation(0, 0, axes.transAxes)
         beside = blended_transform_factory(edge, axes.transData)
         places = _spread(self.heights, _room(self.names))
-        style = {"transform": beside, "ha": "right", "va": "center", "linespacing": 1.0}
+        style = {"transform": beside, "ha": "right", "va": "center", "linespacing": 1.15}
         for name, place in zip(self.names, places, strict=True):
-            right = -_GAP_IN - _FIGURES_IN * bool(self.distances)
-            axes.text(right, place, name, style, size=_NAME_PT)
+            axes.text(-self._inset, place, name, style, size=_NAME_PT)
         if not self.distances:
             return
         rows = [*places, places[-1] + _room(self.names[-1:])[0] / 2 + 0.1]
         for distance, place in zip((*self.distances, self.unit), rows, strict=True):
-            axes.text(-_GAP_IN, place, distance, style, size=_FIGURES_PT, color=MUTED)
+            axes.text(-_LEADER_IN, place, distance, style, size=_FIGURES_PT, color=MUTED)
         leaders = [
-            [(0.04 - _GAP_IN, place), (0, height)]
+            [(0.04 - _LEADER_IN, place), (0, height)]
             for place, height in zip(places, self.heights, strict=True)
         ]
         lines = LineCollection(leaders, transform=beside, colors=GREY, lw=0.5, clip_on=False)
@@ -85,7 +87,7 @@ def to_scale(line: Line, calls: Calls) -> Stations:
         along, unit, decimals = _running_s(line, calls) / 60, "min", 0
     room = _room(names)
     unmoved = np.max((room[1:] + room[:-1]) / 2 / np.diff(along)) * along[-1]
-    height = np.clip(unmoved, max(3.9, room.sum()), max(4.6, 1.15 * room.sum()))
+    height = np.clip(unmoved, max(3.9, room.sum()), max(4.6, 1.22 * room.sum()))
     distances = tuple(f"{value:.{decimals}f}" for value in along)
     return Stations(names, along / along[-1] * height, 0.32, distances, unit)
 

@@ -37,6 +37,7 @@ _SETTINGS = {
     "text.parse_math": False,
     "figure.titlesize": 11.5,
     "figure.titleweight": "bold",
+    "figure.constrained_layout.h_pad": 0.06,
     "axes.prop_cycle": cycler(color=SERIES),
     "axes.titlesize": TEXT_PT,
     "axes.titleweight": "bold",

@@ -12,7 +12,7 @@ from metroloop.figures.marks import VIOLATION, Mark, place_marks
 from metroloop.figures.paths import Paths
 from metroloop.figures.sheet import Key
 from metroloop.figures.stations import Stations, to_scale
-from metroloop.figures.style import BLUE, FAULT, GREY, MUTED, ORANGE, RAMP
+from metroloop.figures.style import BLUE, FAULT, GREEN, GREY, MUTED, ORANGE, RAMP
 from simulate.calls import Flags, Floats
 from simulate.record import Log
 from simulate.schedule import Schedule
@@ -51,10 +51,9 @@ class Traffic:
     @property
     def keys(self) -> list[Key]:
         """Loads in rising order, then what lies beneath them."""
-        keys = [stroke.key for stroke in self.strokes if stroke.key.label]
-        return sorted(keys, key=lambda key: key.colour in (GREY, MUTED, _HALO)) + [
-            VIOLATION
-        ] * bool(self.marks)
+        keys = [stroke.key for stroke in self.strokes]
+        keys.sort(key=lambda key: key.colour in (GREY, MUTED, _HALO))
+        return [*keys, VIOLATION] if self.marks else keys
 
 
 def traffic(result: "Verdict | Comparison | Stress") -> Traffic:
@@ -69,17 +68,18 @@ def traffic(result: "Verdict | Comparison | Stress") -> Traffic:
 
 
 def _replayed(title: str, schedule: Schedule, log: Log, verdict: Verdict | None) -> Traffic:
-    calls, stations = schedule.calls, to_scale(schedule.scenario.line, schedule.calls)
+    stations = to_scale(schedule.scenario.line, schedule.calls)
     planned = _planned(schedule, stations)
     real = Paths(schedule, stations, log["arrival_s"], log["departure_s"])
     span_s = _span_s(planned, real)
     late_s = np.maximum(real.arrival_s - planned.arrival_s, real.departure_s - planned.departure_s)
     off = ~(late_s < _VISIBLE_S)  # so a call that was never made is off its plan too
     followed = _followed(schedule, span_s)
+    between = "Between trips" if schedule.scenario.line.loop else "Turnback"
     strokes = [
         Stroke(Key("One train, followed", _HALO, size=7), real.whole(followed)),
         Stroke(Key("Planned", MUTED, "dashes", 0.8), planned.runs(off | np.roll(off, -1))),
-        Stroke(Key("Turnback", GREY, size=0.9), real.turnbacks(schedule.worked)),
+        Stroke(Key(between, GREY, size=0.9), real.turnbacks(schedule.worked)),
     ]
     return Traffic(
         title=title,
@@ -139,7 +139,7 @@ def _by_load(real: Paths, log: Log) -> Iterator[Stroke]:
     scenario, aboard = real.schedule.scenario, log["aboard"]
     if scenario.demand is None:
         yield Stroke(Key("Up", RAMP[3], size=1.3), real.runs(real.up))
-        yield Stroke(Key("Down", RAMP[1], size=1.3), real.runs(~real.up))
+        yield Stroke(Key("Down", GREEN, size=1.3), real.runs(~real.up))
         return
     if capacity := scenario.train.capacity:
         edges = np.linspace(0, capacity, len(RAMP) + 1)

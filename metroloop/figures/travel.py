@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from metroloop.figures.axes import number_ticks
 from metroloop.figures.stations import in_rows
-from metroloop.figures.style import BLUE, HEAT, INK, NARROW, StyledFigure, styled
+from metroloop.figures.style import BLUE, HEAT, INK, NARROW, WIDE, StyledFigure, styled
 from simulate.calls import Floats
 from validate.comparison import Comparison
 from validate.journeys import travel_times_s
@@ -32,8 +32,10 @@ def plot_travel_times(result: Verdict | Comparison) -> Figure:
         norm = Normalize(0, np.nanmax(values, initial=1))
     stations, count = in_rows(line, closed=False), len(line.stations)
     left = stations.width + 0.2
-    least = 0.15 * max(1 + name.count("\n") for name in stations.names)
+    least = 0.16 * max(1 + name.count("\n") for name in stations.names)
     side = max(NARROW - left - _EDGE_IN, least * count)
+    if side > NARROW - left - _EDGE_IN and _WRITTEN_IN * count <= WIDE - left - _EDGE_IN:
+        side = max(side, _WRITTEN_IN * count)
     width, height = left + side + _EDGE_IN, left + side + _HEAD_IN
     figure = StyledFigure(figsize=(width, height))
     figure.suptitle(title, x=0.04 / width, y=1 - 0.05 / height, ha="left")
@@ -50,14 +52,14 @@ def plot_travel_times(result: Verdict | Comparison) -> Figure:
     scale.ax.set_title(unit, y=1, pad=4, weight="normal", size=9)
     scale.outline.set_visible(False)
     number_ticks(scale.ax.xaxis)
-    if side / count >= _WRITTEN_IN:
+    if side >= _WRITTEN_IN * count:
         _write_values(axes, mesh, values)
     return figure
 
 
 def _name_edges(axes: Axes, names: tuple[str, ...], cell_in: float) -> None:
     edge = -0.5 - 0.06 / cell_in
-    style = {"ha": "right", "va": "center", "size": 9, "linespacing": 1.0}
+    style = {"ha": "right", "va": "center", "size": 9, "linespacing": 1.15}
     for place, name in enumerate(names):
         axes.text(edge, place, name, style)
         axes.text(place, edge, name, style, rotation=90, rotation_mode="anchor")

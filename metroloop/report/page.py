@@ -1,6 +1,7 @@
 """What every report has: a headline, where it came from, and the file that holds it."""
 
 import platform
+import re
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from metroloop import wording
 from metroloop.figures.axes import hours_and_minutes
@@ -27,7 +29,8 @@ class Headline(NamedTuple):
 def split_headline(text: str, name: str) -> Headline:
     """The terminal's headline, without the scenario's name, which the page has as its title."""
     word = text[:4] if text.startswith((f"PASS  {name}: ", f"FAIL  {name}: ")) else ""
-    return Headline(word, sentence(text.removeprefix(word).lstrip().removeprefix(f"{name}: ")))
+    rest = text.removeprefix(f"{word}  " if word else "").removeprefix(f"{name}: ")
+    return Headline(word, sentence(rest.replace("running_time", "running time")))
 
 
 def sentence(text: str) -> str:
@@ -69,6 +72,10 @@ def write_page(path: StrPath, template: str, values: Mapping[str, Any]) -> None:
     Path(path).write_text(page, encoding="utf-8", errors="replace")
 
 
+def _commands(text: str) -> Markup:
+    return Markup(re.sub(r"`(metroloop [\w -]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def _version(package: str) -> str:
     try:
         return version(package)
@@ -87,6 +94,7 @@ def _environment() -> Environment:
     )
     environment.filters |= {
         "clock": format_clock,
+        "commands": _commands,
         "figure": figure,
         "margin": wording.margin,
         "sentence": sentence,

@@ -17,8 +17,7 @@ _CAPTIONS = {
     "power": "Power above the line is drawn by trains, and below it is given back by their brakes.",
     "objectives": "This plan is in blue. Fastest running is the same headway with every section "
     "at its fastest, and only the trains that this needs.",
-    "frontier": "Each point is a proven optimum, for a headway and a fleet near this plan's. "
-    "The command metroloop frontier gives them all.",
+    "frontier": "Each point is a proven optimum, for a headway and a fleet near this plan's.",
     "reliability": "The same random days at each level of demand. They are the first of the "
     "test's days, so their share can differ a little from the whole test's.",
     "buildup": "Means over all the days. Trains going up meet the stations from the foot upward.",

@@ -39,16 +39,15 @@ def _facts(stress: Stress) -> list[Fact]:
 
 
 def _scores(result: PointResult) -> Table:
-    rows = [
-        [
-            sentence(SCORE_LABELS[name].format(late_s=result.point.targets.late_s)),
-            *(score_figure(name, value) for value in figures.values()),
-            score_figure(name, result.limits.get(name)),
-            f"{result.missed[name]:.1%}" if name in result.limits else "",
-        ]
-        for name, figures in result.summary.items()
-        if figures["mean"] is not None
-    ]
+    rows = []
+    for name, figures in result.summary.items():
+        if figures["mean"] is not None:
+            label = sentence(SCORE_LABELS[name].format(late_s=result.point.targets.late_s))
+            cells = [score_figure(name, v) for v in (*figures.values(), result.limits.get(name))]
+            _, _, unit = cells[0].partition(" ")
+            missed = f"{result.missed[name]:.1%}" if name in result.limits else ""
+            numbers = (cell.removesuffix(f" {unit}") for cell in cells)
+            rows.append([f"{label}, {unit}".removesuffix(", "), *numbers, missed])
     return Table("", ["", "Mean", "1 day in 20", "Worst", "Target", "Days missed"], rows)
 
 

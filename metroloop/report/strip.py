@@ -81,15 +81,12 @@ class Strip:
         ]
 
     @property
-    def opens_at_in(self) -> float:
-        """At the hour of the first violation, or else at the hour with most departures."""
-        calls = self.shown.paths.schedule.calls
-        if not self.scrolls:
-            return 0.0
-        if self.shown.marks:
-            return self._window_at(self.shown.marks[0].worst[0] // HOUR_S * HOUR_S)
-        hours = Counter((calls.departure_s[calls.measured] // HOUR_S).tolist())
-        return self._window_at(hours.most_common(1)[0][0] * HOUR_S)
+    def first_hour(self) -> Hour:
+        """The hour of the first violation, or else the one with most departures."""
+        calls, marks = self.shown.paths.schedule.calls, self.shown.marks
+        times_s = marks[0].worst[:1] if marks else calls.departure_s[calls.measured]
+        hour, _ = Counter((times_s // HOUR_S).tolist()).most_common(1)[0]
+        return self.hours[min(int(hour - self.shown.span_s[0] // HOUR_S), len(self.hours) - 1)]
 
     def _window_at(self, time_s: float) -> float:
         start_s, end_s = self.shown.span_s
@@ -150,7 +147,7 @@ def _trains(strip: Strip) -> Figure:
 
 @styled
 def _overview(shown: Traffic) -> Figure:
-    figure, (axes,) = station_sheet(shown.stations, WIDE, "From first train to last", [])
+    figure, (axes,) = station_sheet(shown.stations, WIDE, "From first train to last", shown.keys)
     draw_traffic(axes, shown, *shown.span_s)
     axes.set_xlabel("Time of day, hh:mm")
     return figure
