@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from scenarios.fingerprint import fingerprint
 from scenarios.scenario import Scenario
 from scenarios.timetable import Timetable
-from validate.checks.capacity import check_capacity
+from validate.checks.capacity import check_capacity, with_late_trains
 from validate.checks.dwell import check_dwell
 from validate.checks.energy import Claim, check_energy, quoted
 from validate.checks.fleet import check_fleet
@@ -99,19 +99,22 @@ def judge(
     evidence = collect(scenario, timetable)
     if planned_energy_kwh is not None:
         claim = Claim(planned_energy_kwh, _planning_error(evidence) * planned_energy_kwh)
+    checks = {
+        "dwell": check_dwell(evidence),
+        "headway": check_headway(evidence),
+        "platform": check_platform(evidence),
+        "capacity": check_capacity(evidence),
+        "fleet": check_fleet(evidence),
+        "turnback": check_turnback(evidence),
+        "running_time": check_running_time(evidence),
+        "energy": check_energy(evidence, claim),
+    }
+    explained = any(not v.knock_on for check in checks.values() for v in check.violations)
+    checks["capacity"] = with_late_trains(evidence, checks["capacity"], explained=explained)
     return Verdict(
         scenario=scenario,
         timetable=timetable,
-        checks={
-            "dwell": check_dwell(evidence),
-            "headway": check_headway(evidence),
-            "platform": check_platform(evidence),
-            "capacity": check_capacity(evidence),
-            "fleet": check_fleet(evidence),
-            "turnback": check_turnback(evidence),
-            "running_time": check_running_time(evidence),
-            "energy": check_energy(evidence, claim),
-        },
+        checks=checks,
         measured=measure(evidence),
         strict=strict,
         inputs_hash=fingerprint(scenario, timetable, claim),

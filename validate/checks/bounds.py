@@ -60,7 +60,7 @@ def conclude(
         doubtful += int(np.sum(over & ~broken))
         found.extend(_violations(evidence, bound, np.flatnonzero(broken)))
         if (bound.gives_margin or broken.any()) and not np.isnan(room).all():
-            least = np.nanargmin(room.round(6))
+            least = np.lexsort((evidence.calls.platform[bound.calls], room.round(6)))[0]
             margins.append((float(room[least]), bound.place(bound.calls[least])))
     if doubtful:
         unjudged = [

@@ -30,7 +30,7 @@ def check_capacity(evidence: Evidence) -> Check:
         tolerance=1e-6,
     )
     nobody = scenario.demand.total > 0 and not evidence.day.flow.rates.any()
-    check = conclude(
+    return conclude(
         evidence,
         "passengers",
         [load],
@@ -38,9 +38,6 @@ def check_capacity(evidence: Evidence) -> Check:
         unjudged=["No demand falls within the period. Mend [period]."] if nobody else [],
         if_nothing="Add train.capacity.",
     )
-    if check.status == "pass" and evidence.total("left_behind") >= 0.5:
-        return _left_by_late_trains(evidence, check)
-    return check
 
 
 def stranded(evidence: Evidence, grace_s: Floats | float = 0.0) -> Floats:
@@ -85,8 +82,18 @@ def _without_a_train(evidence: Evidence) -> Iterator[Violation]:
             )
 
 
-def _left_by_late_trains(evidence: Evidence, check: Check) -> Check:
-    calls = evidence.calls
+def with_late_trains(evidence: Evidence, check: Check, *, explained: bool) -> Check:
+    """A pass as written, in the light of any passengers whom late trains leave behind.
+
+    If another check has failed, they are its knock-on effect. If none has, the lateness comes from
+    misses within the tolerance, and this check must fail or nothing would.
+    """
+    calls, left_behind = evidence.calls, evidence.total("left_behind")
+    if check.status != "pass" or not left_behind >= 0.5:
+        return check
+    message = f"late trains fill up and leave {left_behind:,.0f} behind"
+    if explained:
+        return replace(check, notes=(f"Trains on time have room, but {message}.",))
     refused = evidence.replayed["refused"] * calls.measured
     call, capacity = int(refused.argmax()), evidence.schedule.capacity
     worst = Occurrence(
@@ -99,7 +106,7 @@ def _left_by_late_trains(evidence: Evidence, check: Check) -> Check:
         time_s=worst.time_s,
         value=worst.value,
         limit=capacity,
-        message=f"late trains fill up and leave {evidence.total('left_behind'):,.0f} behind",
+        message=message,
         knock_on=True,
         occurrences=(worst,),
     )

@@ -42,7 +42,8 @@ def check_platform(evidence: Evidence) -> Check:
             value=calls.departure_s[followers] - calls.departure_s[leaders],
             at_least=SAME_MOMENT_S,
             place=evidence.platform,
-            says="leaves at the same moment as trip {other}",
+            says=f"leaves {'in the same minute' if calls.rounding_s else 'at the same moment'} "
+            "as trip {other}",
             tolerance=0,
             gives_margin=False,
         ),
