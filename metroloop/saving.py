@@ -1,4 +1,4 @@
-"""The files that hold records and verdicts."""
+"""The files that hold records, verdicts and stress tests."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,10 +11,45 @@ from validate.verdict import Verdict
 if TYPE_CHECKING:
     import xarray as xr
 
+    from optimize.outcome import Outcome
+    from validate.stress.result import Stress
 
-def save_verdict(verdict: Verdict, folder: Path) -> None:
+
+def save_verdict(
+    verdict: Verdict,
+    folder: Path,
+    *,
+    report: bool,
+    figures: str | None,
+    outcome: "Outcome | None" = None,
+) -> None:
     write_json(folder / "verdict.json", verdict.to_dict())
     write_table(folder / "headways.csv", HeadwayBand._fields, verdict.headways)
+    if figures is not None:
+        from metroloop.figures.files import save_figures
+        from metroloop.figures.gallery import outcome_plots, verdict_plots
+
+        plots = verdict_plots(verdict) | (outcome_plots(outcome) if outcome else {})
+        save_figures(folder, plots, figures, verdict.scenario.notes)
+    if report:
+        from metroloop.report.pages import write_verdict_report
+
+        write_verdict_report(folder / "report.html", verdict, outcome)
+
+
+def save_stress(stress: "Stress", folder: Path, *, report: bool, figures: str | None) -> None:
+    write_json(folder / "stress.json", stress.to_dict())
+    save_dataset(stress.dataset, folder / "stress")
+    save_dataset(stress.places, folder / "places")
+    if figures is not None:
+        from metroloop.figures.files import save_figures
+        from metroloop.figures.gallery import stress_plots
+
+        save_figures(folder, stress_plots(stress), figures, stress.notes)
+    if report:
+        from metroloop.report.pages import write_stress_report
+
+        write_stress_report(folder / "report.html", stress)
 
 
 def save_record(record: "xr.Dataset", folder: Path) -> None:

@@ -30,6 +30,10 @@ Set = Annotated[
 Out = Annotated[Path, typer.Option("--out", help="The folder for results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html.")]
+Figures = Annotated[
+    str | None,
+    typer.Option(metavar="png|svg|pdf", help="Write each figure as a file too, under figures/."),
+]
 Strict = Annotated[bool, typer.Option("--strict", help="Fail on a skipped check too.")]
 
 

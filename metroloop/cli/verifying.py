@@ -7,6 +7,7 @@ import typer
 
 from metroloop.cli.options import (
     OUT,
+    Figures,
     Json,
     Out,
     Report,
@@ -31,6 +32,7 @@ def run(
     changes: Set = None,
     out: Out = OUT,
     report: Report = True,
+    figures: Figures = None,
     as_json: Json = False,
 ) -> None:
     """Optimise, replay, verify and report."""
@@ -47,6 +49,7 @@ def run(
         strict=strict,
         out=out,
         report=report,
+        figures=figures,
     )
     wrote = (
         [out / "timetable.csv", *_verdict_files(out, report)] if result.verdict is not None else []
@@ -82,9 +85,13 @@ def verify(
         float | None, typer.Option(metavar="KWH", help="The energy to check the replay against.")
     ] = None,
     strict: Strict = False,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each check as a JUnit test.")
+    ] = None,
     changes: Set = None,
     out: Out = OUT,
     report: Report = True,
+    figures: Figures = None,
     as_json: Json = False,
 ) -> None:
     """Say whether a timetable can be released."""
@@ -95,9 +102,11 @@ def verify(
         load(scenario, changes),
         timetable,
         claimed_energy_kwh=claimed_energy,
+        junit=junit,
         strict=strict,
         out=out,
         report=report,
+        figures=figures,
     )
     finish(
         verdict, show_verdict, as_json=as_json, ok=verdict.passed, wrote=_verdict_files(out, report)

@@ -47,6 +47,7 @@ def run(
     strict: bool = False,
     out: StrPath | None = None,
     report: bool = True,
+    figures: str | None = None,
 ) -> Run:
     """Find the best plan, replay it and verify it. If there is one, `out` gets every result."""
     outcome = optimize(
@@ -64,5 +65,5 @@ def run(
     if out is not None:
         with staged(out) as folder:
             write_outcome(outcome, folder)
-            save_verdict(verdict, folder)
+            save_verdict(verdict, folder, report=report, figures=figures, outcome=outcome)
     return Run(outcome, verdict)

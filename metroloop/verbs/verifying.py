@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from metroloop.junit import write_junit
 from metroloop.saving import save_dataset, save_record, save_verdict
 from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
 from scenarios.scenario import Scenario
@@ -56,6 +57,8 @@ def verify(
     strict: bool = False,
     out: StrPath | None = None,
     report: bool = True,
+    figures: str | None = None,
+    junit: StrPath | None = None,
 ) -> Verdict:
     """Replay a timetable and check it. With `out`, write the verdict and its report."""
     scenario = as_scenario(scenario)
@@ -63,5 +66,7 @@ def verify(
     verdict = judge(scenario, timetable, claimed_energy_kwh=claimed_energy_kwh, strict=strict)
     if out is not None:
         with staged(out) as folder:
-            save_verdict(verdict, folder)
+            save_verdict(verdict, folder, report=report, figures=figures)
+    if junit is not None:
+        write_junit(junit, verdict)
     return verdict

@@ -1,0 +1,92 @@
+"""The words for a stress test, the same in the terminal and the report."""
+
+from validate.findings import figure
+from validate.stress.cases import Case
+from validate.stress.result import Stress
+from validate.stress.scores import SCORES
+
+SCORE_LABELS = {
+    "punctuality": "on time within {late_s:g} s",
+    "mean_delay_s": "mean delay",
+    "max_delay_s": "longest delay",
+    "recovery_s": "time to recover",
+    "passengers": "passengers",
+    "left_behind": "left behind",
+    "left_behind_share": "share left behind",
+    "max_load": "peak load",
+    "mean_wait_s": "mean wait",
+    "platform_crowd": "platform crowd",
+    "energy_kwh": "energy",
+}
+
+
+def stress_headline(stress: Stress) -> str:
+    reliability, threshold = stress.reliability, stress.threshold
+    found = (
+        f"{stress.verdict.scenario.name}: {reliability.estimate:.1%} of {stress.runs:,} days meet "
+        f"the targets (95% interval {reliability.low:.1%} to {reliability.high:.1%})."
+    )
+    if threshold is None:
+        return found
+    asked = f"{figure(100 * threshold)}%"
+    if stress.passed:
+        return f"PASS  {found} That reaches {asked}."
+    if not stress.verdict.passed:
+        return f"FAIL  {found} The timetable does not pass verification."
+    if reliability.estimate > threshold:
+        return f"FAIL  {found} That is too few days to be sure of {asked}: raise --runs."
+    return f"FAIL  {found} That is short of {asked}."
+
+
+def score_figure(name: str, value: float | None) -> str:
+    unit, _ = SCORES[name]
+    if value is None:
+        return ""
+    if unit == "1":
+        return f"{value:.1%}"
+    return f"{value:,.0f}" if unit == "passengers" else f"{value:,.0f} {unit}"
+
+
+def weak_spots(stress: Stress) -> list[str]:
+    point, spots, sentences = stress.breaking_point, stress.weak_spots, []
+    for check, factor, place in (
+        ("Capacity", point.capacity, point.capacity_at),
+        ("Dwell", point.dwell, point.dwell_at),
+    ):
+        if factor is not None:
+            sentences.append(f"{check} gives out at {factor:.3f} times the demand, at {place}.")
+    for name, says in (
+        ("delay", "Trains lose most time at {place}: {mean_per_train:,.1f} s each"),
+        ("left_behind", "Most are left behind at {place}: {mean_per_train:,.1f} a train"),
+    ):
+        if name in spots:
+            sentences.append(f"{says}, and most at {{time}}.".format(**spots[name]))
+    return sentences
+
+
+def describe_day(case: Case) -> str:
+    parts = ["random arrivals" if case.poisson else "uniform arrivals"]
+    if case.demand_factor != 1:
+        parts.append(f"{case.demand_factor:g} times the demand")
+    if case.demand_variation:
+        parts.append(f"demand varies by {figure(100 * case.demand_variation)}% from day to day")
+    for what, delay in (("stops", case.dwell_delay), ("runs", case.run_delay)):
+        if delay:
+            share = figure(100 * delay.chance)
+            parts.append(f"{share}% of {what} lose {delay.mean_s:g} s on average")
+    if crowding := case.crowding:
+        parts.append(
+            f"boarding is {crowding.slowdown:g} times slower above {crowding.above:.0%} full"
+        )
+    if peak := case.peak:
+        parts.append(f"a peak of {peak.factor:g} times for {peak.minutes:g} min from {peak.start}")
+    parts += [
+        f"{s.factor:g} times the arrivals at {', '.join(s.stations)} "
+        f"for {s.minutes:g} min from {s.start}"
+        for s in case.surge
+    ]
+    parts += [f"a train held {h.held_s:g} s at {h.station} from {h.at}" for h in case.hold]
+    parts += [f"{s.origin} - {s.destination} takes {s.extra_s:g} s longer" for s in case.slow]
+    if case.trains_fewer:
+        parts.append(f"{case.trains_fewer} train{'s' * (case.trains_fewer > 1)} fewer")
+    return "; ".join(parts)

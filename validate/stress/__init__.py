@@ -1,0 +1,1 @@
+"""Stress tests: a timetable on many bad days."""

@@ -1,0 +1,187 @@
+"""A stress test from start to finish: points, chunks, workers, and the result."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from scenarios import limits
+from scenarios.errors import InputError, suggest
+from scenarios.fingerprint import fingerprint
+from scenarios.scenario import Scenario
+from scenarios.timetable import Timetable
+from validate.stress import scores as scoring
+from validate.stress.breaking import breaking_point
+from validate.stress.cases import Cases
+from validate.stress.chunks import Arrays, Checkpoint, Chunk
+from validate.stress.result import PointResult, Stress
+from validate.stress.sweep import Axes, Point, make_axes, make_points
+from validate.stress.trial import ENGINES, Trial
+from validate.stress.workers import local_cores, run_locally, run_on_cluster
+from validate.verdict import FORMAT, Verdict, judge
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_RUNS = 10_000_000
+CHUNK_CALLS = 250_000  # about a tenth of a second, and 20 MB, in the batch engine
+SIMPY_SLOWER = 25  # so that its chunks too are finished, and saved, often
+FEW_CHUNKS = 12  # are done before a pool of workers has started
+
+
+def stress_test(
+    scenario: Scenario,
+    timetable: Timetable,
+    cases: Cases,
+    *,
+    names: Sequence[str] = (),
+    sweep: Mapping[str, Any] | None = None,
+    runs: int = 1000,
+    seed: int = 0,
+    engine: str = "batch",
+    threshold: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    keep_in: Path | None = None,
+    restart: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Stress:
+    """Finished chunks are kept in `keep_in`. The caller removes it once the result is saved."""
+    axes = make_axes(cases, names, sweep or {})
+    points = make_points(scenario, cases, axes)
+    _refuse_bad_options(runs, len(points), seed, engine, threshold, workers)
+    verdict = judge(scenario, timetable)
+    if len(verdict._evidence.stuck):
+        raise InputError(
+            "the timetable's trains wait for each other for ever",
+            "Run `metroloop verify` to see where, and mend that first.",
+        )
+    # A case that does not fit the timetable is refused now, not after an hour on the others.
+    for point in {point.labels["case"]: point for point in points}.values():
+        Trial(point.scenario, timetable, point.case)
+        scoring.limits_in_force(point.scenario, point.targets)
+
+    size = CHUNK_CALLS // len(verdict._evidence.calls) // (SIMPY_SLOWER if engine == "simpy" else 1)
+    spans = [range(runs)[at : at + max(1, size)] for at in range(0, runs, max(1, size))]
+    days = [(point.labels, point.case, point.targets) for point in points]
+    inputs_hash = fingerprint(verdict.inputs_hash, days, runs, str(seed), engine)
+    key = fingerprint(inputs_hash, size, version("metroloop"))
+    chunks = [
+        Chunk(f"{key}-{number}", point, timetable, seed, span, engine)
+        for number, point in enumerate(points)
+        for span in spans
+    ]
+    checkpoint = keep_in and Checkpoint(keep_in, key, restart=restart)
+    done = _run(chunks, checkpoint, workers, scheduler, progress or (lambda done, total: None))
+    results = [
+        _gathered(point, done[number * len(spans) : (number + 1) * len(spans)], runs)
+        for number, point in enumerate(points)
+    ]
+    return Stress(
+        runs=runs,
+        seed=seed,
+        engine=engine,
+        threshold=threshold,
+        breaking_point=breaking_point(verdict._evidence),
+        notes=tuple(_notes(verdict, cases, axes)),
+        inputs_hash=inputs_hash,
+        verdict=verdict,
+        dataset=_dataset(results, axes, {"seed": str(seed), "inputs_hash": inputs_hash}),
+        _points=tuple(results),
+    )
+
+
+def _refuse_bad_options(
+    runs: int, points: int, seed: int, engine: str, threshold: float | None, workers: int | None
+) -> None:
+    if engine not in ENGINES:
+        raise InputError(f"'{engine}' is not an engine", suggest(engine, ENGINES))
+    for name, value, least in (("runs", runs, 1), ("seed", seed, 0), ("workers", workers, 1)):
+        if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+            raise InputError(f"{name} is {value}", f"Give a whole number from {least} up.")
+    if threshold is not None and not 0 <= threshold < 1:
+        raise InputError(
+            f"the reliability asked for is {threshold:g}",
+            "Give a share from 0 to below 1, such as 0.95. No number of runs can prove 1.",
+        )
+    limits.refuse_past(MOST_RUNS, runs * points, "runs in all", "Take fewer runs or points.")
+    limits.refuse_past(1024, workers or 0, "workers", "Use --scheduler for more.")
+
+
+def _run(
+    chunks: list[Chunk],
+    checkpoint: Checkpoint | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> list[Arrays]:
+    done = {i: kept for i in range(len(chunks)) if checkpoint and (kept := checkpoint.load(i))}
+    left = {index: chunk for index, chunk in enumerate(chunks) if index not in done}
+    progress(len(done), len(chunks))
+    workers = workers or (local_cores() if len(left) > FEW_CHUNKS else 1)
+    source = run_locally(left, workers) if scheduler is None else run_on_cluster(left, scheduler)
+    with closing(source) as finished:
+        for index, arrays in finished:
+            done[index] = arrays
+            if checkpoint:
+                checkpoint.save(index, arrays)
+            progress(len(done), len(chunks))
+    return [done[index] for index in range(len(chunks))]
+
+
+def _gathered(point: Point, parts: list[Arrays], runs: int) -> PointResult:
+    return PointResult(
+        point,
+        {name: np.concatenate([part[name] for part in parts]) for name in scoring.SCORES},
+        {n: np.sum([part[f"at_{n}"] for part in parts], axis=0) / runs for n in scoring.PLACES},
+    )
+
+
+def _dataset(results: list[PointResult], axes: Axes, attrs: dict[str, str]) -> "xr.Dataset":
+    import xarray as xr
+
+    def variable(values: list[Any], units: str, meaning: str) -> "xr.Variable":
+        data = np.reshape(values, [*map(len, axes.values()), *np.shape(values[0])])
+        dims = [*axes, "run"][: data.ndim]
+        return xr.Variable(dims, data, {"units": units, "long_name": meaning})
+
+    met = [scoring.met(result.scores, result.limits) for result in results]
+    variables = {"met": variable(met, "1", "whether the run met every target")}
+    for name, about in scoring.SCORES.items():
+        variables[name] = variable([result.scores[name] for result in results], *about)
+    for name, end, meaning in (
+        ("reliability", "estimate", "share of runs that met every target"),
+        ("reliability_low", "low", "low end of its 95% interval"),
+        ("reliability_high", "high", "high end of its 95% interval"),
+    ):
+        variables[name] = variable([getattr(r.reliability, end) for r in results], "1", meaning)
+    coords = axes | {"case": np.array(axes["case"], dtype=object), "run": range(len(met[0]))}
+    return xr.Dataset(variables, coords, {"format": FORMAT, **attrs})
+
+
+def _notes(verdict: Verdict, cases: Cases, axes: Axes) -> Iterator[str]:
+    scenario = verdict.scenario
+    if verdict.failed:
+        yield (
+            f"The timetable fails on {', '.join(verdict.failed)} with nothing going wrong. "
+            "Run `metroloop verify` to see where."
+        )
+    if any(map(cases.assumes, axes["case"])):
+        yield (
+            "The default day's figures are assumptions, not measurements of this line. "
+            "Give your own with --cases."
+        )
+    if scoring.unknown(scenario):
+        yield "Crowding is not judged: that needs demand and train.capacity."
+    if not all(section.profiles for section in scenario.line.sections):
+        yield "Where a section has no profiles, a late train cannot make up time on it."
+    if verdict._evidence.padded.any():
+        yield "Where arrival equals departure, crowds do not lengthen the stop."
+    if scenario.rules.turnback_s is None:
+        yield "With no rules.turnback_s, a late train turns in no time at all."
+    if scenario.rules.headway_min_s is None and not scenario.rules.separation_s:
+        yield "With no rules.headway_min_s or separation_s, a late train barely holds up the next."
+    yield from scenario.notes

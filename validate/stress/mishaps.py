@@ -1,0 +1,113 @@
+"""A case's fixed part, placed on one timetable: its crowds, its incidents, its missing trains."""
+
+import numpy as np
+
+from scenarios.clock import format_clock, parse_clock
+from scenarios.errors import InputError
+from scenarios.line import Direction
+from simulate.calls import Floats
+from simulate.day import quiet_day
+from simulate.flow import Flow, make_flow
+from simulate.replay import run_as_written
+from simulate.schedule import Schedule
+from validate.stress.cases import Case, Peak
+
+
+def shaped_flow(schedule: Schedule, case: Case) -> Flow:
+    flow, line, period = make_flow(schedule), schedule.scenario.line, schedule.scenario.period
+    if case.peak:
+        start_s, end_s = _span_s(flow, case.peak, "peak")
+        if not period.start_s <= start_s < end_s <= period.end_s:
+            raise InputError(
+                f"the peak at {case.peak.start} is not all within the period",
+                f"Keep it from {format_clock(period.start_s)} to {format_clock(period.end_s)}.",
+            )
+        inside = flow.passengers(start_s, end_s).sum()
+        outside = flow.passengers(period.start_s, period.end_s).sum() - inside
+        if (moved := inside * (case.peak.factor - 1)) > outside + 1e-6:
+            raise InputError(
+                f"a peak of {case.peak.factor:g} times holds more than the period's passengers",
+                f"Keep its factor to {1 + outside / inside:.2f}, shorten it, or use a surge.",
+            )
+        rest = max(0.0, 1 - moved / outside) if outside else 1.0
+        flow = flow.changed(period.start_s, start_s, rest).changed(end_s, period.end_s, rest)
+        flow = flow.changed(start_s, end_s, case.peak.factor)
+    for surge in case.surge:
+        start_s, end_s = _span_s(flow, surge, "surge")
+        _must_be_measured(schedule, start_s, f"the surge at {surge.start}")
+        factor = np.ones(len(line.stations))
+        factor[[line.index(name) for name in surge.stations]] = surge.factor
+        flow = flow.changed(start_s, end_s, factor)
+    return flow
+
+
+def held_s(schedule: Schedule, case: Case) -> Floats:
+    line, calls = schedule.scenario.line, schedule.calls
+    held = np.zeros(len(calls))
+    for hold in case.hold:
+        at_s = parse_clock(hold.at)
+        _must_be_measured(schedule, at_s, f"the hold at {hold.at}")
+        platform = line.platform(line.index(hold.station), Direction[hold.direction.upper()])
+        due = (calls.platform == platform) & (calls.departure_s >= at_s)
+        if not len(due_calls := np.flatnonzero(due & calls.measured & schedule.worked)):
+            raise InputError(
+                f"no train leaves {line.platform_name(platform)} from {hold.at} on",
+                "Hold a train earlier, or in the other direction.",
+            )
+        held[due_calls[calls.departure_s[due_calls].argmin()]] += hold.held_s
+    return held
+
+
+def slowed_s(schedule: Schedule, case: Case) -> Floats:
+    line, calls = schedule.scenario.line, schedule.calls
+    by_section = np.zeros(len(line.sections))
+    ends = [(line.index(part.origin), line.index(part.destination)) for part in line.sections]
+    for slow in case.slow:
+        if (wanted := (line.index(slow.origin), line.index(slow.destination))) not in ends:
+            raise InputError(
+                f"{slow.origin} - {slow.destination} is not a section",
+                "Name two stations next to each other.",
+            )
+        by_section[ends.index(wanted)] += slow.extra_s
+    extra_s = np.zeros(len(calls))
+    for call in np.flatnonzero(~calls.last) if case.slow else ():
+        extra_s[call] = by_section[line.sections_between(*calls.platform[call : call + 2])].sum()
+    return extra_s
+
+
+def trains_to_withdraw(schedule: Schedule, count: int) -> list[str]:
+    """The trains that would be missed most: those that carry the heaviest loads."""
+    calls, trains = schedule.calls, schedule.roster.trains
+    if count >= len(trains):
+        raise InputError(
+            f"{count} trains fewer leaves none of the timetable's {len(trains)}", "Take out fewer."
+        )
+    load = run_as_written(schedule, quiet_day(schedule))["aboard"].round(6) * calls.measured
+
+    def weight(name: str) -> tuple[float, float, int]:
+        own = np.isin(calls.trip, trains[name]) & calls.measured
+        return load[own].max(initial=0), load[own].sum(), own.sum()
+
+    return sorted(trains, key=weight, reverse=True)[:count]
+
+
+def _span_s(flow: Flow, crowd: Peak, what: str) -> tuple[float, float]:
+    start_s = parse_clock(crowd.start)
+    end_s = start_s + 60 * crowd.minutes
+    if not flow.passengers(start_s, end_s).any():
+        raise InputError(
+            f"the {what} at {crowd.start} multiplies a demand of nobody",
+            "Give the scenario demand for that time, or move it.",
+        )
+    return start_s, end_s
+
+
+def _must_be_measured(schedule: Schedule, time_s: float, what: str) -> None:
+    """An incident that the results cannot see would pass for a harmless one."""
+    departures_s = schedule.calls.departure_s[schedule.calls.measured]
+    first_s = min(schedule.scenario.period.start_s, departures_s.min())
+    if not first_s <= time_s <= departures_s.max():
+        raise InputError(
+            f"{what} is outside the service",
+            f"Give a time from {format_clock(first_s)} to {format_clock(departures_s.max())}.",
+        )

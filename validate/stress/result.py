@@ -1,0 +1,178 @@
+"""The result of a stress test."""
+
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from scenarios.clock import format_clock
+from scenarios.errors import InputError
+from simulate.calls import Floats
+from validate.findings import tidy
+from validate.stress import scores as scoring
+from validate.stress.breaking import BreakingPoint
+from validate.stress.reliability import Reliability
+from validate.stress.sweep import Point
+from validate.stress.trial import Trial
+from validate.verdict import FORMAT, Verdict
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class PointResult:
+    point: Point
+    scores: dict[str, Floats] = field(repr=False)  # by run
+    places: dict[str, Floats] = field(repr=False)  # means by measured call
+
+    @cached_property
+    def limits(self) -> dict[str, float]:
+        return scoring.limits_in_force(self.point.scenario, self.point.targets)
+
+    @cached_property
+    def reliability(self) -> Reliability:
+        met = scoring.met(self.scores, self.limits)
+        return Reliability(int(met.sum()), len(met))
+
+    @property
+    def missed(self) -> dict[str, float]:
+        """For each target, the share of runs that miss it."""
+        return {n: float(m.mean()) for n, m in scoring.missed(self.scores, self.limits).items()}
+
+    @property
+    def summary(self) -> dict[str, dict[str, float | None]]:
+        """Each score's mean, its value on one day in twenty, and its worst."""
+        summary = {}
+        for name, values in self.scores.items():
+            shares = (0.05, 0) if name == "punctuality" else (0.95, 1)
+            figures = (values.mean(), *np.quantile(values, shares))
+            summary[name] = dict(zip(("mean", "bad_day", "worst"), map(tidy, figures), strict=True))
+        return summary
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "labels": self.point.labels,
+            "day": self.point.case.model_dump(exclude_defaults=True, by_alias=True),
+            "targets": {"late_s": self.point.targets.late_s, **self.limits},
+            "reliability": self.reliability.to_dict(),
+            "missed": self.missed,
+            "summary": self.summary,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stress:
+    """In a sweep, `reliability`, `places` and `replay` are those of the least reliable point."""
+
+    runs: int
+    seed: int
+    engine: str
+    threshold: float | None
+    breaking_point: BreakingPoint
+    notes: tuple[str, ...]
+    inputs_hash: str
+    verdict: Verdict = field(repr=False)  # of a quiet day
+    dataset: "xr.Dataset" = field(repr=False)
+    _points: tuple[PointResult, ...] = field(repr=False)
+
+    @cached_property
+    def _weakest(self) -> PointResult:
+        return min(reversed(self._points), key=lambda result: result.reliability.met)
+
+    @cached_property
+    def _trial(self) -> Trial:
+        point = self._weakest.point
+        return Trial(point.scenario, self.verdict.timetable, point.case)
+
+    @property
+    def reliability(self) -> Reliability:
+        return self._weakest.reliability
+
+    @property
+    def passed(self) -> bool:
+        """With a threshold: the timetable verifies, and even the interval's low end reaches it."""
+        if self.threshold is None:
+            return True
+        return self.verdict.passed and self.reliability.low >= self.threshold
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @property
+    def worst_run(self) -> int:
+        return scoring.worst_run(self._weakest.scores, self._weakest.limits)
+
+    def replay(self, run: int | None = None) -> "xr.Dataset":
+        """The record of one run, by default the worst, replayed in SimPy."""
+        if run is not None and not 0 <= run < self.runs:
+            raise InputError(f"there is no run {run}", f"Give one from 0 to {self.runs - 1}.")
+        return self._trial.replay(self.seed, self.worst_run if run is None else run)
+
+    @cached_property
+    def places(self) -> "xr.Dataset":
+        """For each measured call, the mean over the runs of its delay and crowding."""
+        record = self.verdict.record
+        calls = record[["planned_departure_s"]].isel(call=record.measured).drop_vars("measured")
+        return calls.assign(
+            {
+                name: ("call", self._weakest.places[name], {"units": units, "long_name": meaning})
+                for name, (units, meaning) in scoring.PLACES.items()
+            }
+        )
+
+    @cached_property
+    def weak_spots(self) -> dict[str, dict[str, Any]]:
+        """The platform that loses most time, and the one that leaves most behind, and when."""
+        line, places, spots = self.verdict.scenario.line, self.places, {}
+        platforms = places.platform.values
+        for name, label in (("lost_s", "delay"), ("left_behind", "left_behind")):
+            values = np.nan_to_num(places[name].values)
+            totals = np.bincount(platforms, values)
+            if totals.max() >= 0.05:
+                there = np.flatnonzero(platforms == totals.argmax())
+                time_s = places.planned_departure_s.values[there[values[there].argmax()]]
+                spots[label] = {
+                    "place": line.platform_name(int(totals.argmax())),
+                    "time": format_clock(time_s, 0),
+                    "mean_per_train": tidy(values[there].mean()),
+                }
+        return spots
+
+    @cached_property
+    def demand_curve(self) -> dict[float, Reliability]:
+        """Reliability against demand, to a little past the breaking point, on a few of the days."""
+        point, trial = self._weakest.point, self._trial
+        if point.scenario.demand is None:
+            return {}
+        top = min(max(1.2, 1.1 * (self.breaking_point.capacity or 1)), 10.0)
+        runs = range(min(self.runs, 300, max(20, 200_000 // len(trial.schedule.calls))))
+        days, curve = trial.draw(self.seed, runs), {}
+        for factor in np.union1d(np.linspace(0.8, top, 10).round(2), [1.0]).tolist():
+            busier = days.demand_factor * factor / (point.case.demand_factor or 1)
+            log = trial.batch.run(replace(days, demand_factor=busier))
+            met = scoring.met(
+                scoring.score(trial.schedule, log, point.targets), self._weakest.limits
+            )
+            curve[factor] = Reliability(int(met.sum()), len(met))
+        return curve
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "scenario": self.verdict.scenario.name,
+            "runs": self.runs,
+            "seed": self.seed,
+            "engine": self.engine,
+            "threshold": self.threshold,
+            "passed": self.passed,
+            "failed_checks": self.verdict.failed,
+            **self._weakest.to_dict(),
+            "breaking_point": asdict(self.breaking_point),
+            "weak_spots": self.weak_spots,
+            "worst_run": self.worst_run,
+            "points": [result.to_dict() for result in self._points],
+            "notes": list(self.notes),
+            "inputs_hash": self.inputs_hash,
+        }

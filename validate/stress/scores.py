@@ -1,0 +1,136 @@
+"""How each run went, and whether it met the targets."""
+
+import numpy as np
+
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from simulate.calls import Flags, Floats
+from simulate.record import Log
+from simulate.schedule import Schedule
+from validate.stress.cases import Targets
+
+RECOVERED_S = 600  # the line has recovered once no call is late for this long
+
+SCORES = {
+    "punctuality": ("1", "share of calls made, and no later than late_s"),
+    "mean_delay_s": ("s", "mean delay of a call"),
+    "max_delay_s": ("s", "longest delay of a call"),
+    "recovery_s": ("s", "longest spell in which trains were late"),
+    "passengers": ("passengers", "passengers who boarded"),
+    "left_behind": ("passengers", "passengers who found a train full"),
+    "left_behind_share": ("1", "left behind, as a share of those who boarded"),
+    "max_load": ("passengers", "heaviest load"),
+    "mean_wait_s": ("s", "mean wait"),
+    "platform_crowd": ("passengers", "most passengers gathered for one departure"),
+    "energy_kwh": ("kWh", "traction energy, catching up included"),
+}
+PLACES = {
+    "delay_s": ("s", "mean delay"),
+    "lost_s": ("s", "mean delay added at the platform"),
+    "aboard": ("passengers", "mean load on leaving"),
+    "waiting": ("passengers", "mean crowd on the platform"),
+    "left_behind": ("passengers", "mean number left behind"),
+}
+_NEED_DEMAND = ("passengers", "max_load", "mean_wait_s", "platform_crowd")
+_NEED_CAPACITY = ("left_behind", "left_behind_share")
+
+
+def score(schedule: Schedule, log: Log, targets: Targets) -> dict[str, Floats]:
+    """Each of SCORES for each run. Totals are pro rata, and NaN is what cannot be known."""
+    calls, made = schedule.calls, _made(schedule, log)
+    chosen = calls.measured & schedule.worked
+    # A call is timed by its departure, or at a trip's last stop by its arrival.
+    planned_s = np.where(calls.last, calls.arrival_s, calls.departure_s)[chosen]
+    delay_s = np.where(calls.last[chosen], made["arrival_s"], made["departure_s"]) - planned_s
+    late = delay_s > targets.late_s + 1e-6
+    boarded, left_behind = made["boarded"].sum(axis=1), made["left_behind"].sum(axis=1)
+    scores = {
+        "punctuality": (~late).sum(axis=1) / calls.measured.sum(),
+        "mean_delay_s": delay_s.mean(axis=1),
+        "max_delay_s": delay_s.max(axis=1),
+        "recovery_s": _recovery_s(planned_s, delay_s, late),
+        "passengers": boarded * calls.scale,
+        "left_behind": left_behind * calls.scale,
+        "left_behind_share": left_behind / np.maximum(boarded, 1e-9),
+        "max_load": made["aboard"].max(axis=1),
+        "mean_wait_s": made["waited_s"].sum(axis=1) / np.maximum(boarded, 1e-9),
+        "platform_crowd": made["waiting"].max(axis=1),
+        "energy_kwh": made["energy_kwh"].sum(axis=1) * calls.scale,
+    }
+    return scores | {name: np.full(len(boarded), np.nan) for name in unknown(schedule.scenario)}
+
+
+def place_totals(schedule: Schedule, log: Log) -> dict[str, Floats]:
+    """Each of PLACES for each measured call, added up over the runs."""
+    calls = schedule.calls
+    arrival_s, departure_s = log["arrival_s"].sum(axis=0), log["departure_s"].sum(axis=0)
+    late_in_s = arrival_s - len(log["arrival_s"]) * calls.arrival_s[calls.measured]
+    late_out_s = departure_s - len(log["arrival_s"]) * calls.departure_s[calls.measured]
+    return {
+        "delay_s": np.where(calls.last[calls.measured], late_in_s, late_out_s),
+        "lost_s": late_out_s - late_in_s,
+        **{name: log[name].sum(axis=0) for name in ("aboard", "waiting", "left_behind")},
+    }
+
+
+def unknown(scenario: Scenario) -> tuple[str, ...]:
+    if scenario.demand is None:
+        return _NEED_DEMAND + _NEED_CAPACITY
+    return _NEED_CAPACITY if scenario.train.capacity is None else ()
+
+
+def limits_in_force(scenario: Scenario, targets: Targets) -> dict[str, float]:
+    """The targets that this scenario can be held to. One that the user set must be among them."""
+    limits = targets.model_dump(exclude_none=True, exclude={"late_s"})
+    for name in set(unknown(scenario)) & targets.model_fields_set:
+        raise InputError(
+            f"the target {name} cannot be judged",
+            "Give the scenario demand and train.capacity, or leave the target out.",
+        )
+    return {name: limit for name, limit in limits.items() if name not in unknown(scenario)}
+
+
+def missed(scores: dict[str, Floats], limits: dict[str, float]) -> dict[str, Flags]:
+    """For each target, the runs that miss it."""
+    return {name: excess > 1e-9 for name, excess in _excess(scores, limits).items()}
+
+
+def met(scores: dict[str, Floats], limits: dict[str, float]) -> Flags:
+    return ~np.any(list(missed(scores, limits).values()), axis=0)
+
+
+def worst_run(scores: dict[str, Floats], limits: dict[str, float]) -> int:
+    """The run that goes furthest past a target, against the room that the target gives."""
+    strains = [
+        excess / max(1 - limits[name] if name == "punctuality" else limits[name], 1e-3)
+        for name, excess in _excess(scores, limits).items()
+    ]
+    return int(np.lexsort((scores["max_delay_s"], np.max(strains, axis=0)))[-1])
+
+
+def _excess(scores: dict[str, Floats], limits: dict[str, float]) -> dict[str, Floats]:
+    return {
+        name: limit - scores[name] if name == "punctuality" else scores[name] - limit
+        for name, limit in limits.items()
+    }
+
+
+def _made(schedule: Schedule, log: Log) -> Log:
+    """The log without the calls of withdrawn trains."""
+    worked = schedule.worked[schedule.calls.measured]
+    if worked.all():
+        return log
+    return {field: np.ascontiguousarray(values[:, worked]) for field, values in log.items()}
+
+
+def _recovery_s(planned_s: Floats, delay_s: Floats, late: Flags) -> Floats:
+    """The longest time from when a call was due to when the last late one after it was made."""
+    recovery_s = np.zeros(len(late))
+    order, troubled = np.argsort(planned_s, kind="stable"), np.flatnonzero(late.any(axis=1))
+    late, due_s = late[troubled][:, order], planned_s[order]
+    made_s = np.maximum.accumulate(np.where(late, due_s + delay_s[troubled][:, order], -np.inf), 1)
+    before_s = np.pad(made_s[:, :-1], ((0, 0), (1, 0)), constant_values=-np.inf)
+    begins = late & (due_s > before_s + RECOVERED_S)
+    since_s = np.maximum.accumulate(np.where(begins, due_s, due_s[0]), axis=1)
+    recovery_s[troubled] = (made_s - since_s).max(axis=1, initial=0)
+    return recovery_s

@@ -1,0 +1,110 @@
+"""A sweep's points: every case, at every combination of the swept values."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, TypeVar
+
+from scenarios import limits
+from scenarios.errors import InputError
+from scenarios.files.keys import parse_changes
+from scenarios.files.models import read_model
+from scenarios.scenario import Scenario
+from scenarios.settings import Settings
+from validate.stress.cases import Case, Cases, Targets
+
+MOST_POINTS = 10_000
+S = TypeVar("S", bound=Settings)
+Axes = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Point:
+    labels: dict[str, Any]  # the case's name, and each swept value
+    scenario: Scenario
+    case: Case
+    targets: Targets
+
+
+def parse_sweep(assignments: Sequence[str]) -> Axes:
+    """Read words such as "demand_factor=1,1.1,1.2" or "demand_factor=1:1.3:0.05"."""
+    try:
+        return {key: _values(key, value) for key, value in parse_changes(assignments).items()}
+    except InputError as error:
+        raise InputError(error.problem, _HOW, place="--sweep") from None
+
+
+def make_axes(cases: Cases, names: Sequence[str], sweep: Mapping[str, Any]) -> Axes:
+    axes = {"case": list(dict.fromkeys(names or cases.cases or ["default"]))}
+    axes |= {key: _values(key, values) for key, values in _dotted(cases.sweep | dict(sweep))}
+    count = math.prod(map(len, axes.values()))
+    limits.refuse_past(MOST_POINTS, count, "points in the sweep", "Sweep fewer values.")
+    return axes
+
+
+def make_points(scenario: Scenario, cases: Cases, axes: Axes) -> list[Point]:
+    points = []
+    for values in product(*axes.values()):
+        labels = dict(zip(axes, values, strict=True))
+        point = Point(labels, scenario, cases.named(labels["case"]), cases.targets)
+        for key, value in list(labels.items())[1:]:
+            point = _with(point, key, value)
+        points.append(point)
+    return points
+
+
+_HOW = "Give numbers, as in demand_factor=1,1.1,1.2, or from:to:step, as in 1:1.3:0.05."
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads `rules.fleet = [...]` as a table within a table."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _values(key: str, given: Any) -> list[Any]:
+    if isinstance(given, str):
+        try:
+            start, stop, step = map(float, given.split(":"))
+            count = math.floor((stop - start) / step + 1e-9) + 1
+        except (ValueError, ArithmeticError):
+            raise InputError(f"'{given}' is not a range", _HOW, place=key) from None
+        limits.refuse_past(MOST_POINTS, count, f"values of {key}", "Take a longer step.")
+        given = [round(start + index * step, 10) for index in range(count)]
+    given = given.tolist() if hasattr(given, "tolist") else given
+    values = list(given) if isinstance(given, Sequence) else [given]
+    if not values or not all(isinstance(value, int | float) for value in values):
+        raise InputError(f"{given!r} will not do for a sweep", _HOW, place=key)
+    return list(dict.fromkeys(values))
+
+
+def _with(point: Point, key: str, value: object) -> Point:
+    table, _, rest = key.partition(".")
+    if table == "targets":
+        return replace(point, targets=_changed(point.targets, rest, value, table))
+    if table in ("rules", "train"):
+        changed = _changed(getattr(point.scenario, table), rest, value, table)
+        return replace(point, scenario=replace(point.scenario, **{table: changed}))
+    if table in Case.model_fields and rest and not getattr(point.case, table):
+        raise InputError(
+            f"case '{point.labels['case']}' has no {table} to sweep", "Add one to it.", place=key
+        )
+    return replace(point, case=_changed(point.case, key, value, ""))
+
+
+def _changed(settings: S, key: str, value: object, name: str) -> S:
+    """A key within a list of tables, such as hold.held_s, changes in each of them."""
+    document = settings.model_dump(exclude_unset=True, exclude_none=True, by_alias=True)
+    head, _, tail = key.partition(".")
+    inner = document.get(head)
+    if tail and isinstance(inner, dict):
+        value = inner | {tail: value}
+    elif tail and isinstance(inner, tuple):
+        value = [item | {tail: value} for item in inner]
+    elif tail:
+        head = key
+    return read_model(type(settings), document | {head: value}, name)

@@ -1,0 +1,112 @@
+"""One timetable under one case, ready to run on any of its random days."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios.scenario import Scenario
+from scenarios.timetable import Timetable
+from simulate.calls import Floats, Ints
+from simulate.chance import MODULUS
+from simulate.day import Days
+from simulate.model import run_model
+from simulate.record import FIELDS, Log, make_record
+from simulate.schedule import Schedule, make_schedule
+from validate.stress import mishaps
+from validate.stress.cases import Case, Delay
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from simulate.batch import Batch
+
+ENGINES = ("batch", "simpy")
+
+
+class Trial:
+    """A day is fixed by a seed and its run's number, and by nothing else."""
+
+    def __init__(self, scenario: Scenario, timetable: Timetable, case: Case) -> None:
+        self.case = case
+        self.schedule = _schedule(scenario, timetable, case)
+        self.flow = mishaps.shaped_flow(self.schedule, case)
+        self.held_s = mishaps.held_s(self.schedule, case)
+        self.slowed_s = mishaps.slowed_s(self.schedule, case)
+        self.lots = _lots(self.schedule)
+
+    def run(self, seed: int, runs: Sequence[int], engine: str = "batch") -> Log:
+        """The log of the measured calls, with a row for each run."""
+        days = self.draw(seed, runs)
+        if engine == "batch":
+            return self.batch.run(days)
+        logs = [run_model(self.schedule, days, day) for day in range(len(days))]
+        measured = self.schedule.calls.measured
+        return {field: np.array([log[field][measured] for log in logs]) for field in FIELDS}
+
+    def replay(self, seed: int, run: int) -> "xr.Dataset":
+        """The whole record of one run, from SimPy."""
+        return make_record(self.schedule, run_model(self.schedule, self.draw(seed, [run])))
+
+    def draw(self, seed: int, runs: Sequence[int]) -> Days:
+        case, shape = self.case, (len(runs), len(self.lots))
+        busy, chances = np.empty(len(runs)), np.empty((3, *shape))
+        lots = np.empty((self.lots.max() + 1, 3))
+        wanted = 3 * self.lots + np.arange(3)[:, None]
+        for row, run in enumerate(runs):
+            generator = np.random.default_rng([seed, run])
+            busy[row] = generator.standard_normal()
+            chances[:, row] = generator.random(out=lots).take(wanted)
+        spread = math.sqrt(math.log1p(case.demand_variation**2))
+        return Days(
+            flow=self.flow,
+            demand_factor=case.demand_factor * np.exp(spread * busy - spread**2 / 2),
+            dwell_delay_s=_delays_s(case.dwell_delay, chances[0]),
+            run_delay_s=_delays_s(case.run_delay, chances[1]) + self.slowed_s,
+            held_s=np.broadcast_to(self.held_s, shape),
+            seeds=(chances[2] * (MODULUS - 1) + 1).astype(np.int64) * case.poisson,
+            crowded_share=case.crowding.above if case.crowding else 1.0,
+            crowded_slowdown=case.crowding.slowdown if case.crowding else 1.0,
+        )
+
+    @cached_property
+    def batch(self) -> "Batch":
+        from simulate.batch import Batch
+
+        return Batch(self.schedule)
+
+
+def _schedule(scenario: Scenario, timetable: Timetable, case: Case) -> Schedule:
+    schedule = make_schedule(scenario, timetable)
+    # A fleet that is too small starts to cut turnbacks only once all its trains are out.
+    laps = int(timetable.periodic and bool(schedule.roster.squeezed))
+    if laps:
+        schedule = make_schedule(scenario, timetable, laps=laps)
+    if fewer := case.trains_fewer + schedule.roster.borrowed:
+        withdrawn = mishaps.trains_to_withdraw(schedule, fewer)
+        schedule = make_schedule(scenario, timetable, laps=laps, withdrawn=withdrawn)
+    return schedule
+
+
+def _lots(schedule: Schedule) -> Ints:
+    """Which of a day's random numbers each call takes.
+
+    That depends only on its platform and its place in the order there, counted out both ways from
+    the first measured call. So the fifth train at a platform has the same luck in any timetable.
+    """
+    calls, platforms = schedule.calls, len(schedule.scenario.line.platforms)
+    lots = np.empty(len(calls), dtype=np.int64)
+    for group in calls.by_platform(np.ones(len(calls), dtype=bool), calls.departure_s):
+        place = np.arange(len(group)) - calls.measured[group].argmax()
+        lots[group] = np.where(place < 0, -2 * place - 1, 2 * place) * platforms
+    return lots + calls.platform
+
+
+def _delays_s(delay: Delay | None, chances: Floats) -> Floats:
+    delays_s = np.zeros_like(chances)
+    if delay is not None:
+        hit = np.flatnonzero(chances < delay.chance)
+        delays_s.flat[hit] = -delay.mean_s * np.log1p(-chances.flat[hit] / delay.chance)
+    return delays_s
