@@ -34,9 +34,8 @@ _MEASURES = {  # label, unit and decimals
 def headline(comparison: Comparison) -> str:
     old, new = comparison.old, comparison.new
     if new.passed:
-        skipped = f", with {len(new.skipped)} of {len(new.checks)} checks skipped" * bool(
-            new.skipped
-        )
+        unjudged = [name for name in unclaimed(new) if name in new.skipped]
+        skipped = f", but {listed(unjudged)} went unjudged" if unjudged else ""
         before = "" if old.passed else f" The old one fails on {listed(old.failed)}."
         return f"PASS  {new.scenario.name}: the new timetable passes{skipped}.{before}"
     before = "passes" if old.passed else f"fails on {listed(old.failed)}"

@@ -5,12 +5,17 @@ from typing import Annotated
 
 import typer
 
-from metroloop.cli.options import OUT, Json, Out, Report, ScenarioArgument, Set, finish, load
-
-Figures = Annotated[
-    str | None,
-    typer.Option(metavar="png|svg|pdf", help="Write each figure as a file too, under figures/."),
-]
+from metroloop.cli.options import (
+    OUT,
+    Figures,
+    Json,
+    Out,
+    Report,
+    ScenarioArgument,
+    Set,
+    finish,
+    load,
+)
 
 
 def compare(

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from metroloop.figures.axes import DIRECTIONS, clock_ticks, number_ticks
@@ -35,9 +36,9 @@ def plot_buildup(stress: "Stress") -> Figure:
     rows = (np.arange(count + 1) - 0.5) * stations.heights[1]
     for name, up, down in zip(shown, panels[::2], panels[1::2], strict=True):
         means = _binned(calls, stress.places[name].values, edges_s, 2 * count)
-        colours = {"cmap": HEAT, "vmin": 0, "vmax": np.nanmax(means, initial=1)}
+        norm = Normalize(0, np.nanmax(means, initial=1))
         for axes, cells in ((up, means[:count]), (down, means[: count - 1 : -1])):
-            mesh = axes.pcolormesh(edges_s, rows, cells, rasterized=cells.size > 400, **colours)
+            mesh = axes.pcolormesh(edges_s, rows, cells, cmap=HEAT, norm=norm, rasterized=True)
             clock_ticks(axes.xaxis, edges_s[0], edges_s[-1], axes.bbox.width / figure.dpi)
             axes.set(xlim=edges_s[[0, -1]], xlabel="Time of day, hh:mm")
         left, right, tall = up.get_position().x0, down.get_position().x1, figure.get_figheight()

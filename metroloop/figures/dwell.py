@@ -39,10 +39,10 @@ def plot_dwell(verdict: Verdict) -> Figure:
     title = "Dwell needed and dwell planned" if present[_NEEDED] else "Dwell planned"
     figure, panels = station_sheet(stations, NARROW, title, keys, DIRECTIONS)
     rows, pitch_pt = stations.heights, 72 * stations.heights[1]
-    allowed_s = np.where(ruled, [np.fmax(least_s, 0), np.fmin(most_s, widest_s)], np.nan)
+    low_s, high_s = np.where(ruled, [np.fmax(least_s, 0), np.fmin(most_s, widest_s)], np.nan)
     for axes, at in zip(panels, np.reshape(line.platforms, (2, -1)), strict=True):
         at = at if at[0] == 0 else at[::-1]
-        axes.hlines(rows, *allowed_s[:, at], colors=_ALLOWED.colour, lw=pitch_pt + 0.3, zorder=0.5)
+        axes.hlines(rows, low_s[at], high_s[at], _ALLOWED.colour, lw=pitch_pt + 0.3, zorder=0.5)
         axes.hlines(rows, 0, needed_s[at], colors=_NEEDED.colour, lw=min(7, pitch_pt / 2))
         axes.hlines(rows, shortest_s[at], longest_s[at], colors=INK, lw=_RANGE.size)
         for key, chosen in ((_PLANNED, broken[at] == 0), (VIOLATION, broken[at] > 0)):

@@ -34,7 +34,8 @@ def plot_headways(result: Verdict | Comparison) -> Figure:
             style = key.style | {"markeredgecolor": key.colour}
             times_s = calls.departure_s[followers[here]]
             axes.plot(times_s, (times_s - calls.departure_s[leaders[here]]) / 60, **style)
-        clock_ticks(axes.xaxis, *axes.get_xlim(), WIDE / 2 - 0.5)
+        start_s, end_s = axes.get_xlim()
+        clock_ticks(axes.xaxis, start_s, end_s, WIDE / 2 - 0.5)
         if least_s:
             axes.axhline(least_s / 60, **keys[-1].style)
         axes.set_title(f"{DIRECTIONS[way]} from {line.names[line.station_of(platform)]}")

@@ -1,5 +1,7 @@
 """Boardings, alightings and load along the line."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -39,10 +41,10 @@ def plot_loads(verdict: Verdict) -> Figure:
     for way, axes in enumerate(panels):
         onward = -1 if way else 1
         along = loads[sections_upward(line)[way]]
-        area = {"edges": stations.heights, "orientation": "horizontal", "fill": True, "lw": 0}
+        area = partial(axes.stairs, edges=stations.heights, orientation="horizontal", fill=True)
         if along.max() > capacity:
-            axes.stairs(along, color=_OVER.colour, **area)
-        axes.stairs(along.clip(max=capacity), color=_LOAD.colour, **area)
+            area(along, color=_OVER.colour, lw=0)
+        area(along.clip(max=capacity), color=_LOAD.colour, lw=0)
         for key, counts, side in exchanges:
             rows = stations.heights[:count] + side * onward * bar / 2
             sizes = counts.reshape(2, -1)[way, ::onward]

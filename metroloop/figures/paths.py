@@ -93,7 +93,7 @@ class Paths:
         top, lift = self.stations.heights[-1], (np.nan, np.nan)
         pieces, done = [], 0
         outside = (points[:, 1] > top + 1e-9) | (points[:, 1] < -1e-9)
-        for row in np.flatnonzero(outside & ~np.roll(outside, 1)):
+        for row in np.flatnonzero(outside & ~np.roll(outside, 1)).tolist():
             (from_s, start), (to_s, end) = points[row - 1], points[row]
             edge = top if end > top else 0.0
             cut_s = from_s + (to_s - from_s) * (edge - start) / (end - start)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from metroloop.alternatives import by_objective, neighbours
 from metroloop.figures.axes import number_ticks
-from metroloop.figures.sheet import Key, add_keys
+from metroloop.figures.sheet import add_keys
 from metroloop.figures.style import BLUE, GREY, INK, NARROW, RAMP, SERIES, new_figure, styled
 from optimize.frontier import Frontier
 from optimize.outcome import Outcome
@@ -82,8 +82,7 @@ def plot_frontier(result: Frontier | Outcome) -> Figure:
 
 def _mark_limits(axes: Axes, result: Frontier | Outcome, most: int) -> None:
     if isinstance(result, Outcome):
-        ring = Key("", INK, "ring", 12).style | {"markerfacecolor": "none"}
-        axes.plot(*_points([_plan_of(result)]), label="This plan", **ring)
+        axes.plot(*_points([_plan_of(result)]), "o", ms=12, mfc="none", mec=INK, label="This plan")
     if (fleet := result.scenario.rules.fleet) and fleet < most:
         left, right = axes.get_xlim()
         label = f"Over the fleet of {fleet}"

@@ -39,7 +39,8 @@ def plot_running(verdict: Verdict) -> Figure:
         offered, taken = np.reshape(options, (-1, 3)).T, np.reshape(chosen, (-1, 3)).T
         for column, axes in enumerate(panels):
             ticks = _OPTION._replace(size=_OPTION.size * shrink).style
-            axes.plot(offered[column], offered[2], color=GREY, lw=0.6, **ticks | {"linestyle": "-"})
+            axes.plot(offered[column], offered[2], color=GREY, lw=0.6)
+            axes.plot(offered[column], offered[2], **ticks)
             axes.plot(taken[column], taken[2], **key._replace(size=key.size * shrink).style)
     panels[1].set_xlim(left=0)
     for axes, label in zip(panels, ("Over the fastest, s", "Energy a run, kWh"), strict=True):

@@ -97,9 +97,16 @@ def add_panel(figure: Figure, stations: Stations, left: float, width: float, foo
     across, tall = figure.get_size_inches()
     axes = figure.add_axes((left / across, foot / tall, width / across, stations.height / tall))
     stations.frame(axes)
-    rules = {"transform": axes.get_yaxis_transform(), "colors": RULE, "lw": 0.6, "zorder": 0.6}
-    axes.hlines(stations.heights, 0, 1, **rules)
+    rule_off(axes, stations, 0, 1)
     return axes
+
+
+def rule_off(axes: Axes, stations: Stations, left: float, right: float) -> None:
+    """Each station's rule, between two shares of the axes' width."""
+    across = axes.get_yaxis_transform()
+    axes.hlines(
+        stations.heights, left, right, RULE, lw=0.6, zorder=0.6, transform=across, clip_on=False
+    )
 
 
 def add_keys(figure: Figure, handles: Sequence[Artist]) -> None:

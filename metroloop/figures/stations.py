@@ -6,11 +6,12 @@ The first station is at the foot, so that the up direction goes up. Heights are 
 import textwrap
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory
 
 from metroloop.figures.style import GREY, MUTED, text_width
 from scenarios.line import Line
@@ -53,7 +54,7 @@ class Stations:
     def label(self, axes: Axes) -> None:
         """Write the names to the left of the axes. One that has to move aside gets a leader."""
         figure = axes.figure
-        edge = figure.dpi_scale_trans + ScaledTranslation(0, 0, axes.transAxes)
+        edge = figure.dpi_scale_trans + ScaledTranslation(0, 0, cast(Affine2DBase, axes.transAxes))
         beside = blended_transform_factory(edge, axes.transData)
         places = _spread(self.heights, _room(self.names))
         style = {"transform": beside, "ha": "right", "va": "center", "linespacing": 1.15}

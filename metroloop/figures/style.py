@@ -8,11 +8,11 @@ from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib.style
-from matplotlib import cycler
 from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from metroloop import wording
+from metroloop import comparison_wording, wording
 from metroloop.figures import gallery
 from metroloop.figures.traffic import traffic
 from metroloop.report.page import provenance, scope, split_headline, write_page
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def write_verdict_report(path: StrPath, verdict: Verdict, outcome: "Outcome | None" = None) -> None:
     """With the outcome that the timetable came from, the plan and its alternatives are shown."""
-    values = _about(verdict, wording.headline(verdict)) | {
+    values: dict[str, Any] = _about(verdict, wording.headline(verdict), claims=True) | {
         "facts": key_facts(verdict),
         "strip": Strip(traffic(verdict)),
         "plates": plates(gallery.verdict_plots(verdict)),
@@ -56,8 +56,6 @@ def write_stress_report(path: StrPath, stress: "Stress") -> None:
 
 
 def write_comparison_report(path: StrPath, comparison: Comparison) -> None:
-    from metroloop import comparison_wording
-
     values = _about(comparison.new, comparison_wording.headline(comparison)) | {
         "comparison": comparison,
         "words": comparison_wording,
@@ -69,13 +67,16 @@ def write_comparison_report(path: StrPath, comparison: Comparison) -> None:
     write_page(path, "comparison.html", values)
 
 
-def _about(verdict: Verdict, headline: str) -> dict[str, Any]:
+def _about(verdict: Verdict, headline: str, *, claims: bool = False) -> dict[str, Any]:
+    checks = verdict.checks if claims else comparison_wording.unclaimed(verdict)
     power = verdict.measured.power or {"notes": ()}
     return {
         "name": verdict.scenario.name,
         "scope": scope(verdict),
         "headline": split_headline(headline, verdict.scenario.name),
         "verdict": verdict,
+        "checks": checks,
+        "unjudged": any(check.status == "skipped" for check in checks.values()),
         "groups": groups(verdict),
         "knock_on": wording.knock_on(verdict),
         "notes": list(dict.fromkeys((*verdict.scenario.notes, *power["notes"]))),

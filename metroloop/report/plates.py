@@ -20,7 +20,7 @@ _CAPTIONS = {
     "frontier": "Each point is a proven optimum, for a headway and a fleet near this plan's.",
     "reliability": "The same random days at each level of demand. They are the first of the "
     "test's days, so their share can differ a little from the whole test's.",
-    "buildup": "Means over all the days. Trains going up meet the stations from the foot upward.",
+    "buildup": "Each cell is the mean for the trains due at that platform and time.",
     "price": "Each point is a plan that the search tried, on the same random days.",
 }
 

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from markupsafe import Markup
@@ -12,15 +12,18 @@ from matplotlib.figure import Figure
 
 from metroloop.figures.axes import hours_and_minutes
 from metroloop.figures.diagram import draw_traffic
-from metroloop.figures.sheet import add_panel, station_sheet
-from metroloop.figures.style import RULE, WIDE, StyledFigure, styled
+from metroloop.figures.sheet import add_panel, rule_off, station_sheet
+from metroloop.figures.style import WIDE, StyledFigure, styled
 from metroloop.figures.traffic import Traffic
 from metroloop.report.svg import inline_svg
+from simulate.calls import Floats
 
 HOUR_S = 3600
 _ONE_SCREEN_S = 5400
 _SIDE_IN, _FOOT_IN, _HEAD_IN = 0.2, 0.3, 0.05
 _MOST_TRACED_CALLS = 40_000
+
+Some = TypeVar("Some", float, Floats)
 
 
 class Hour(NamedTuple):
@@ -63,12 +66,12 @@ class Strip:
     def _window_in(self) -> float:
         return max(WIDE - self.shown.stations.width, 7.0) - 2 * _SIDE_IN
 
-    def left_in(self, time_s: float) -> float:
+    def left_in(self, time_s: Some) -> Some:
         start_s, end_s = self.shown.span_s
         window_s = HOUR_S if self.scrolls else end_s - start_s
         return _SIDE_IN + (time_s - start_s) / window_s * self._window_in
 
-    def top_in(self, height: float) -> float:
+    def top_in(self, height: Some) -> Some:
         return self.height_in - _FOOT_IN - self.shown.stations.margin - height
 
     @property
@@ -139,8 +142,7 @@ def _trains(strip: Strip) -> Figure:
     figure = StyledFigure(figsize=(strip.width_in, strip.height_in))
     stations = strip.shown.stations
     axes = add_panel(figure, stations, _SIDE_IN, strip.width_in - 2 * _SIDE_IN, _FOOT_IN)
-    rules = {"transform": axes.get_yaxis_transform(), "colors": RULE, "lw": 0.6, "clip_on": False}
-    axes.hlines(stations.heights, -_SIDE_IN / (strip.width_in - 2 * _SIDE_IN), 0, **rules)
+    rule_off(axes, stations, -_SIDE_IN / (strip.width_in - 2 * _SIDE_IN), 0)
     draw_traffic(axes, strip.shown, *strip.shown.span_s)
     return figure
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from metroloop.figures.axes import hours_and_minutes
@@ -23,9 +24,7 @@ class Table(NamedTuple):
 def periodic_tables(timetable: Timetable) -> Iterator[Table]:
     """Each trip as it is written, with its dwells and running times."""
     for trip in timetable.trips:
-        onward_s = [
-            b.arrival_s - a.departure_s for a, b in zip(trip.calls, trip.calls[1:], strict=False)
-        ]
+        onward_s = [b.arrival_s - a.departure_s for a, b in pairwise(trip.calls)]
         rows = [
             [
                 call.station,
@@ -46,7 +45,7 @@ def tables_by_hour(timetable: Timetable, line: Line) -> dict[str, list[Table]]:
     for trip in sorted(timetable.trips, key=lambda trip: trip.calls[0].departure_s):
         direction = line.direction_of(trip.platforms(line)[0])
         groups[trip.calls[0].departure_s // 3600, direction].append(trip)
-    hours = defaultdict(list)
+    hours = defaultdict[str, list[Table]](list)
     for (hour, direction), trips in sorted(groups.items()):
         hours[hours_and_minutes(hour * 3600)] += [
             _across(trips[first : first + _ACROSS], line, direction)
