@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optimize.annealing import anneal
 from optimize.building import build_plan
-from optimize.overlap import Ints, Overlap, overlap_of
+from optimize.overlap import Ints, overlap_of
 from optimize.plan import Plan
 from optimize.problem import EPSILON, Problem
 from optimize.service import service_at
@@ -21,9 +22,7 @@ from scenarios.physics.settings import Power
 from scenarios.scenario import Scenario
 
 # The work is bounded by counts and not by the clock, so that it does not change the answer.
-MOST_TRIALS, MOST_SLOTS = 60_000, 2_000_000_000
-MOVES_PER_PAIR = 80
-AMOUNTS_PER_MOVE = 12
+MOST_TRIALS, MOST_SLOTS = 40_000, 2_000_000_000
 
 
 class Retimed(NamedTuple):
@@ -51,10 +50,10 @@ def retime(
     overlap = overlap_of(service, plan, power)
     trials = min(MOST_TRIALS, MOST_SLOTS // overlap.rolled[:, 0, 0].size)
     placings = _count_placings(low, high)
-    if proven := placings <= trials / 3:
+    if proven := placings <= trials / 2:
         best = max(_placings(low, high), key=lambda longer: overlap.reused_kwh(longer.cumsum()))
     else:
-        best = _annealed(overlap, low, high, trials, deadline)
+        best = anneal(overlap, low, high, trials, deadline)
     if overlap.reused_kwh(best.cumsum()) <= overlap.reused_kwh(0 * best) * (1 + 1e-6):
         best = 0 * best
 
@@ -93,35 +92,3 @@ def _placings(low: Ints, high: Ints) -> Iterator[Ints]:
             continue
         least, most = max(low[at], owed - later_high[at]), min(high[at], owed - later_low[at])
         partial.extend(((*longer, s), owed - s) for s in range(least, most + 1))
-
-
-def _annealed(overlap: Overlap, low: Ints, high: Ints, trials: int, deadline: float) -> Ints:
-    """Simulated annealing, cooled three times. The seed is fixed, so one input gives one plan."""
-    random = np.random.default_rng(0)
-    free = np.flatnonzero(low < high)
-    moves = min(MOVES_PER_PAIR * len(free) ** 2, trials)
-    longer = best = np.zeros_like(low)
-    best_kwh = overlap.reused_kwh(longer)
-    # A run's braking energy is the size of what one move can win or lose.
-    run_kwh = float(overlap.energies(longer)[:, 1].sum()) / len(low)
-    heats = np.tile(np.geomspace(0.1, 0.004, moves // 3), 3) * run_kwh
-    for heat, pair in zip(heats, np.sort(random.choice(free, (moves, 2))).tolist(), strict=False):
-        first, last = pair
-        least = max(low[first] - longer[first], longer[last] - high[last])
-        most = min(high[first] - longer[first], longer[last] - low[last])
-        if first == last or least == most:
-            continue
-        if time.monotonic() > deadline:
-            break
-        amounts = np.arange(least, most + 1)
-        if len(amounts) > AMOUNTS_PER_MOVE:
-            amounts = random.integers(least, most + 1, AMOUNTS_PER_MOVE)
-            amounts[:3] = np.clip((-1, 0, 1), least, most)
-        kwh = overlap.reused_if_moved(longer.cumsum(), first, last, amounts)
-        chosen = np.argmax(kwh + heat * random.gumbel(size=len(amounts)))
-        longer = longer.copy()
-        longer[first] += amounts[chosen]
-        longer[last] -= amounts[chosen]
-        if kwh[chosen] > best_kwh:
-            best, best_kwh = longer, kwh[chosen]
-    return best

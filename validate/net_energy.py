@@ -10,9 +10,7 @@ from optimize.retiming import retime
 from optimize.search import best_plan
 from scenarios.errors import InputError
 from scenarios.physics.driving import Driving
-from scenarios.physics.zones import section_zones
 from scenarios.scenario import Scenario
-from simulate.power import follow_power, power_totals
 from validate.verdict import judge
 
 
@@ -62,7 +60,6 @@ def best_net_plan(
             "net energy needs feeding zones, and the scenario has none",
             'Add a [power] table, as in zones = [["A", "D"], ["D", "H"]] and loss_percent = 5.',
         )
-    section_zones(scenario.line, scenario.power)
     Driving(scenario)  # refuses a train or a track that cannot be followed, before the solve
     started = time.monotonic()
     outcome = best_plan(scenario, objective="energy", time_limit_s=time_limit_s, **options)
@@ -86,4 +83,5 @@ def best_net_plan(
 
 def _replayed(scenario: Scenario, plan: Plan) -> tuple[bool, dict[str, Any]]:
     verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
-    return verdict.passed, power_totals(follow_power(scenario, verdict.record))
+    assert verdict.measured.power is not None
+    return verdict.passed, verdict.measured.power

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from metroloop.figures.axes import clock_ticks
 from metroloop.figures.style import BLUE, GREY, INK, ORANGE, WIDE, new_figure, styled
-from simulate.power import follow_power, power_totals
+from scenarios.errors import InputError
+from simulate.power import power_totals
 from validate.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -22,7 +23,9 @@ def plot_power(result: "Verdict | xr.Dataset") -> Figure:
 
     A periodic service shows its first ten minutes, and a day is drawn as means over minutes.
     """
-    power = follow_power(result.scenario, result.record) if isinstance(result, Verdict) else result
+    power = result.power if isinstance(result, Verdict) else result
+    if power is None:
+        raise InputError("there is no power to draw", "Add feeding zones, in a [power] table.")
     totals = power_totals(power)
     by_peak = sorted(enumerate(totals["zones"]), key=lambda pair: -pair[1]["peak_kw"])
     zones = sorted(by_peak[:_MOST_ZONES], key=lambda pair: pair[0])

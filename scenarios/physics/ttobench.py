@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ TRAIN: dict[str, tuple[str, Units]] = {
 
 def read_train(path: Path) -> dict[str, Any]:
     """The train's keys, with its `mass_t`."""
-    fields = _load(path, "mass", "train")
+    fields = _load(path, "train", list(TRAIN))
     train = {}
     for name, field in fields.items():
         if name not in TRAIN:
@@ -71,7 +72,7 @@ def read_train(path: Path) -> dict[str, Any]:
 
 def read_track(path: Path) -> dict[str, Any]:
     """The track's keys. The format leaves the gradients out where the track is level."""
-    fields = _load(path, "stops", "track")
+    fields = _load(path, "track", ["stops", "speed limits", "gradients"])
     track: dict[str, Any] = {"gradients_permil": [[0.0, 0.0]]}
     name = "stops"
     try:
@@ -86,12 +87,13 @@ def read_track(path: Path) -> dict[str, Any]:
     return track
 
 
-def _load(path: Path, required: str, kind: str) -> dict[str, Any]:
+def _load(path: Path, kind: str, known: list[str]) -> dict[str, Any]:
+    """The file's fields, of which the first known one is required."""
     remedy = f"Give a TTOBench {kind} file."
     try:
         limits.refuse_past(FILE_BYTES, path.stat().st_size, "bytes", remedy)
-        # Given bytes, json finds UTF-8, UTF-16 and their byte-order marks by itself.
         raw = path.read_bytes()
+        # Only the metadata holds more than ASCII, so a legacy code page does no harm.
         fields = json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", remedy, file=path) from None
@@ -99,8 +101,13 @@ def _load(path: Path, required: str, kind: str) -> dict[str, Any]:
         raise error.at(path) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not JSON ({error})", remedy, file=path) from None
-    if not isinstance(fields, dict) or required not in fields:
-        raise InputError(f"has no '{required}'", remedy, file=path)
+    if not isinstance(fields, dict) or known[0] not in fields:
+        raise InputError(f"has no '{known[0]}'", remedy, file=path)
+    # Other fields are allowed, but a misspelt one would silently level a track or lift a limit.
+    absent = [name for name in known if name not in fields]
+    for name in fields.keys() - known:
+        if meant := get_close_matches(name.lower(), absent, n=1, cutoff=0.85):
+            raise InputError(f"'{name}' is not a field", f"Did you mean '{meant[0]}'?", file=path)
     return fields
 
 
@@ -135,10 +142,11 @@ def _number(value: object) -> float:
 
 
 def _factor(unit: object, units: Units) -> float:
-    spelt = str(unit).replace(" ", "").replace("²", "^2")
-    if spelt not in units:
+    spelt = str(unit).replace(" ", "").replace("²", "^2").lower()
+    factors = {name.lower(): factor for name, factor in units.items()}
+    if spelt not in factors:
         raise InputError(f"the unit {unit!r:.40} is unknown here", f"Use {', '.join(units)}.")
-    return units[spelt]
+    return factors[spelt]
 
 
 def _tidy(value: float) -> float:

@@ -131,6 +131,6 @@ def test_a_retimed_plan_passes_and_the_replay_agrees_on_its_reuse(stations, seed
     assert verdict.passed
     overlap = overlap_of(service_at(Problem(scenario), plan.headway_s), plan, power)
     assert overlap.reused_kwh(np.zeros(len(plan.run_s))) == pytest.approx(
-        power_totals(follow_power(scenario, verdict.record))["reused_kwh"],
+        verdict.measured.power["reused_kwh"],
         abs=0.005 * plan.energy_kwh,
     )

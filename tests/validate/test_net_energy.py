@@ -7,7 +7,6 @@ from optimize.building import build_plan
 from optimize.search import best_plan
 from scenarios.errors import InputError
 from scenarios.physics.settings import Power
-from simulate.power import follow_power, power_totals
 from tests import tiny
 from tests.frictionless import PHYSICS
 from validate import net_energy
@@ -24,7 +23,7 @@ def scenario(**changes):
 def net_kwh(scenario, plan):
     verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
     assert verdict.passed
-    return power_totals(follow_power(scenario, verdict.record))["net_kwh"]
+    return verdict.measured.power["net_kwh"]
 
 
 def test_the_proven_offset_is_the_best_that_replaying_every_one_finds():

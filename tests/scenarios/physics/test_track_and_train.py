@@ -62,6 +62,7 @@ def test_a_train_is_read_with_its_units(tmp_path):
     [
         (TRACK, "has no 'mass'"),
         (TRAIN | {"mass": {"unit": "kN", "value": 1}}, "'mass': the unit 'kN' is unknown here"),
+        (TRAIN | {"max sped": {}}, "Did you mean 'max speed'"),
         (TRAIN | {"mass": 150}, "'mass': 'value' is missing"),
         (TRAIN | {"rho": {"unit": "%", "value": math.nan}}, "'rho': nan is not a number"),
     ],
