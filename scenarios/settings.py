@@ -42,6 +42,8 @@ class Period(Settings):
 
 
 class Train(Settings):
+    """The train: its empty mass, its room, and the time that its doors take for each passenger."""
+
     mass_t: Positive | None = None
     capacity: Positive | None = None
     passenger_kg: Amount | None = None
@@ -50,6 +52,8 @@ class Train(Settings):
 
 
 class Rules(Settings):
+    """The limits that a timetable must keep. A check whose rule is None is skipped."""
+
     fleet: Count | None = None
     headways_s: Annotated[tuple[Interval, ...], Field(min_length=1)] | None = None
     headway_min_s: Seconds | None = None
@@ -82,6 +86,8 @@ class Rules(Settings):
 
 
 class Costs(Settings):
+    """Prices, all in one currency."""
+
     currency: str = ""
     energy_per_kwh: Amount
     train_per_hour: Amount = 0

@@ -28,6 +28,8 @@ FORMAT = 1
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
+    """The eight checks and the replay's figures. It is true only if the timetable passes."""
+
     scenario: Scenario = field(repr=False)
     timetable: Timetable = field(repr=False)
     checks: Mapping[str, Check]
