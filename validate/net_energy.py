@@ -83,5 +83,4 @@ def best_net_plan(
 
 def _replayed(scenario: Scenario, plan: Plan) -> tuple[bool, dict[str, Any]]:
     verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
-    assert verdict.measured.power is not None
-    return verdict.passed, verdict.measured.power
+    return verdict.passed, verdict.measured.power or {}

@@ -41,8 +41,7 @@ class Physics(Settings):
     resistance_kn: Force | None = None
     resistance_kn_per_kmh: Force | None = None
     resistance_kn_per_kmh2: Force | None = None
-    # Above 1, so that 0.85 meant as a share is refused and not read as 0.85%.
-    traction_efficiency_percent: Annotated[Percent, Field(gt=1)] | None = None
+    traction_efficiency_percent: Annotated[Percent, Field(gt=0)] | None = None
     braking_efficiency_percent: Percent | None = None
 
     # Rows of [start in metres, value], along the up direction. Uphill is positive.
@@ -50,6 +49,13 @@ class Physics(Settings):
     speed_limits_kmh: Annotated[tuple[tuple[Position, Speed], ...], Changes] | None = None
     # Where the stations stand on that scale. Without it the sections' lengths place them.
     stops_m: Annotated[tuple[Position, ...], Field(min_length=2)] | None = None
+
+    @field_validator("traction_efficiency_percent", "braking_efficiency_percent")
+    @classmethod
+    def _is_not_a_share(cls, percent: float | None) -> float | None:
+        if percent and percent <= 1:
+            raise InputError(f"{percent:g} looks like a share", f"Write {100 * percent:g}.")
+        return percent
 
     @field_validator("gradients_permil", "speed_limits_kmh", "stops_m")
     @classmethod

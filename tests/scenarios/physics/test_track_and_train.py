@@ -85,6 +85,11 @@ def test_a_scenario_may_name_the_files_and_override_them(tmp_path):
     assert scenario.physics.stops_m == (0, 2000, 4000)
 
 
+def test_an_efficiency_written_as_a_share_is_refused():
+    with pytest.raises(InputError, match=r"0\.8 looks like a share\. Write 80"):
+        read_scenario("riverside", {"physics.braking_efficiency_percent": 0.8})
+
+
 def test_the_way_down_meets_the_track_backwards():
     physics = Physics(gradients_permil=[(0, 0), (2500, 15)], speed_limits_kmh=[(3000, 40)])
     _, up, down, _ = section_tracks(tiny.line(), physics)
