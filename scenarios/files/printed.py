@@ -61,6 +61,12 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
     down, across = (
         [len({cell.text for cell in run} & stations) for run in runs] for runs in (columns, cells)
     )
+    lists = (column for column, count in zip(columns, down, strict=True) if not count)
+    if width <= 8 and any(map(_names_trips, lists)):
+        raise InputError(
+            "this seems to have a row for each call, under headings that are not known",
+            "Head the columns trip, station, arrival and departure.",
+        )
     if max(across) > max(down):
         cells, down = columns, across
     # The two directions may stand side by side, each with a column of stations.
@@ -72,6 +78,15 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
         for draft in _drafts(block)
     ]
     return _named_apart(drafts)
+
+
+def _names_trips(column: list[Cell]) -> bool:
+    """Whether most cells repeat the one above, as trips do in a list and nothing does in print."""
+    texts = [cell.text for cell in column]
+    repeats = sum(
+        a == b and not (is_no_time(a) or _kind(a) or ":" in a) for a, b in pairwise(texts)
+    )
+    return repeats >= max(1, (len(texts) - 1) / 2)
 
 
 def _station(text: str, line: Line) -> tuple[str, str]:

@@ -10,10 +10,9 @@ from scenarios.files.demand import read_demand, write_demand
 from scenarios.files.keys import (
     FILE_KEYS,
     TABLES,
-    TOP_KEYS,
     parse_changes,
     read_settings,
-    unknown_key,
+    refuse_unknown,
     with_changes,
 )
 from scenarios.files.sections import read_line, write_sections
@@ -69,9 +68,7 @@ def find_scenario(source: StrPath) -> Path:
 
 
 def _scenario(document: dict[str, Any], folder: Path, changes: Mapping[str, object]) -> Scenario:
-    for key in document:
-        if key not in TOP_KEYS and key not in TABLES:
-            raise unknown_key(key)
+    refuse_unknown(document)
     if isinstance(physics := document.get("physics"), dict):
         document["physics"] = resolve(physics, folder)
         if isinstance(train := document.setdefault("train", {}), dict):

@@ -56,12 +56,13 @@ def _line(stations: tuple[Station, ...], sections: list[Section], path: Path) ->
 def _read_sections(table: Table) -> tuple[dict[Ends, Section], dict[Ends, Row]]:
     """Each section, and the row where it is first named."""
     table.refuse_other_units(_UNITLESS)
-    decimal = table.decimal_mark(table, "length_m", "run_s", "energy_kwh")
+    rows = table.rows(2 * limits.STATIONS * limits.PROFILES_PER_SECTION, "Split the line.")
+    decimal = table.decimal_mark(rows, "length_m", "run_s", "energy_kwh")
     spelling: dict[str, str] = {}
     sections: dict[Ends, Section] = {}
     first_rows: dict[Ends, Row] = {}
     ends = ("", "")
-    for row in table:
+    for row in rows:
         try:
             named = [str(table.text(row, column)) for column in ("from", "to")]
             # Merged cells leave the stations blank on a section's further profiles.

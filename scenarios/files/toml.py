@@ -45,6 +45,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         limits.refuse_past(limits.TABLE_BYTES // 100, path.stat().st_size, "bytes", "Give TOML.")
         text = re.sub("\r\n?", "\n", decode(path.read_bytes(), file=path))
+        # Text copied from a web page brings no-break spaces.
+        text = re.sub(r"(?m)^([\w.]+)[ \xa0]*=[ \xa0]*", r"\1 = ", text)
         return _migrated(tomllib.loads(text))
     except InputError as error:
         raise error.at(path) from None

@@ -13,7 +13,7 @@ from scenarios.scenario import Scenario
 from scenarios.tables.grid import Cell, Grid
 from scenarios.tables.moments import looks_packed, time_reader
 from scenarios.tables.numbers import parse_number
-from scenarios.tables.times import EARLY_S, LATE_S, parse_time
+from scenarios.tables.times import EARLY_S, parse_time
 from scenarios.timetable import Call, Trip
 
 _PASSES = ("pass", "passes", "skip", "x", "n/a")
@@ -139,11 +139,10 @@ def _order(calls: list[Call], line: Line, *, scattered: bool) -> list[int]:
 
 
 def _with_late_trips_last(trips: list[Trip], grid: Grid) -> list[Trip]:
-    """Where the clock starts again at 00:00, the small hours belong to the end of the day."""
+    """Where a trip shows that the clock starts again at 00:00, the small hours end the day."""
     starts = [trip.calls[0].arrival_s for trip in trips]
     crosses = any(trip.calls[-1].departure_s >= DAY_S for trip in trips)
-    follows = any(late >= LATE_S and 0 <= early < EARLY_S for late, early in pairwise(starts))
-    if not (crosses or follows) or min(starts) >= EARLY_S:
+    if not crosses or min(starts) >= EARLY_S:
         return trips
     logging.getLogger("metroloop").warning(
         f"{grid.path}: trips that start before 03:00 are taken to end the day, from 24:00 on."

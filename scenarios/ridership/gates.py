@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import lru_cache
+from operator import itemgetter
 
 from scenarios.errors import InputError
 from scenarios.ridership.flows import Slice, parse_count
@@ -16,7 +17,7 @@ from scenarios.tables.grid import Row
 from scenarios.tables.moments import EXCEL_DAYS, from_days
 from scenarios.tables.numbers import is_number, parse_number
 from scenarios.tables.table import Table, heading_key
-from scenarios.tables.times import EXCEL_EPOCH, parse_dates, split_moment
+from scenarios.tables.times import EXCEL_EPOCH, parse_dates, parse_time, split_moment
 
 JOURNEYS = ("origin", "destination", "time")
 EVENTS = ("card", "station", "event", "time")
@@ -33,7 +34,6 @@ class GateReader:
     matcher: Matcher
     tally: Tally
     slice_s: float
-    rows: int = 0
     first_unreadable: int = 0
     days: dict[str, int] = field(default_factory=dict)
 
@@ -41,7 +41,7 @@ class GateReader:
         origin, destination = (self.table.columns[column] for column in JOURNEYS[:2])
         counted, number = self.table.columns.get("passengers"), self.matcher.number
         for row, day, time_s in self._timed_rows():
-            ends = row.cell(origin), row.cell(destination)
+            ends = row.cells[origin], row.cells[destination]
             try:
                 count = 1.0 if counted is None else parse_count(row.cell(counted) or "1", ".")
             except InputError:
@@ -72,32 +72,39 @@ class GateReader:
             )
 
     def _taps(self, entry: str | None) -> Iterator[Tap]:
-        card, station, event = (self.table.columns[column] for column in EVENTS[:3])
+        pick = itemgetter(*(self.table.columns[column] for column in EVENTS[:3]))
+        number, days = self.matcher.number, self.days
         for row, day, time_s in self._timed_rows():
-            if (enters := _enters(row.cell(event), entry)) is None:
+            card, station, event = pick(row.cells)
+            if (enters := _enters(event, entry)) is None:
                 self.tally.left_out["not_a_gate"] += 1
-            elif row.cell(card) and row.cell(station):
-                index = self.days.setdefault(day, len(self.days))
-                yield row.cell(card), index, time_s, self.matcher.number(row.cell(station)), enters
+            # A spreadsheet rounds long numbers to 6.01E+15, which makes many cards one.
+            elif card and station and "E+" not in card:
+                yield card, days.setdefault(day, len(days)), time_s, number(station), enters
             else:
                 self._unreadable(row)
 
     def _timed_rows(self) -> Iterator[tuple[Row, str, float]]:
+        """The rows that have a time, each filled out to the header's width."""
         time, dated = self.table.columns["time"], self.table.columns.get("date")
+        width, rows = len(self.table.header.cells), 0
         for row in self.table:
-            self.rows += 1
+            rows += 1
+            if len(row.cells) < width:
+                row.cells.extend([""] * (width - len(row.cells)))
             try:
-                day, time_s = _moment(row.cell(time))
-                day = day or _day(row.cell(dated))
+                day, time_s = _moment(row.cells[time])
+                if dated is not None and not day:
+                    day = _day(row.cells[dated])
             except InputError:
                 self._unreadable(row)
             else:
                 yield row, day, time_s
         unreadable = self.tally.left_out["unreadable"]
-        if unreadable > self.rows / 2:
+        if unreadable > rows / 2:
             raise InputError(
-                f"{unreadable:,} of {self.rows:,} rows lack a readable time, a card or a station",
-                "Write local times like 2026-03-04 07:30:15, or like 07:30.",
+                f"{unreadable:,} of {rows:,} rows lack a readable time, a card or a station",
+                "Write local times like 2026-03-04 07:30:15 or 07:30, and card numbers in full.",
                 place=f"row {self.first_unreadable}",
             )
 
@@ -130,6 +137,8 @@ def _enters(event: str, entry: str | None) -> bool | None:
 
 def _moment(text: str) -> tuple[str, float]:
     """A date, which may be empty, and a time of day. A date alone is no time."""
+    if len(text) == 19 and text[4] == text[7] == "-" and text[10] in " T":
+        return _day(text[:10]), _clock(text[11:])
     if ":" not in text and is_number(text):
         days = parse_number(text, "," if "," in text else ".")
         if EXCEL_DAYS[0] < days < EXCEL_DAYS[1] and days % 1:
@@ -142,9 +151,14 @@ def _moment(text: str) -> tuple[str, float]:
     return _day(day), time_s
 
 
+@lru_cache(maxsize=2**17)
+def _clock(text: str) -> float:
+    return parse_time(text)
+
+
 @lru_cache(maxsize=4096)
 def _day(text: str) -> str:
     """The date as it is written, if it is one."""
-    day = text and (split_moment(text)[0] or text)
+    day = split_moment(text)[0] if ":" in text else text
     parse_dates([day] if day else [])
     return day

@@ -27,6 +27,7 @@ PAIR_COLUMNS = {
     "estimated_average_ridership number_of_passengers total value 客流 人数",
 }
 COLUMNS = PAIR_COLUMNS | SLICE_COLUMNS
+_MOST_ROWS = 2_000_000
 
 
 def holds_demand(grid: Grid, find: Finder, columns: Columns = COLUMNS) -> bool:
@@ -65,7 +66,8 @@ def _read_pairs(table: Table, find: Finder, period: Period) -> Reading:
     origin, destination = table.columns["origin"], table.columns["destination"]
     keys = [index for name, index in table.columns.items() if name != "passengers"]
     sums_up = cache(lambda label: is_total(label) and find(label) is None)
-    rows = [row for row in table if not any(sums_up(row.cell(index)) for index in keys)]
+    rows = table.rows(_MOST_ROWS, "Keep one day.")
+    rows = [row for row in rows if not any(sums_up(row.cell(index)) for index in keys)]
     if not rows:
         raise table.locate(InputError("the table has no rows", "Add a row for each pair."))
     decimal = table.decimal_mark(rows, "passengers", counts=True)

@@ -44,6 +44,7 @@ def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = N
     body = [r for r in rows if len(r.cells) > left + 1 or find(r.cell(left)) is not None]
     body = [row for row in body if row.cells != header.cells]
     columns = [Cell(header, column) for column in range(left + 1, width)]
+    columns = [label for label in columns if not _heads_remarks(label, body, left, find)]
     origins, row_totals = _stations([Cell(row, left) for row in body], grid, find)
     destinations, column_totals = _stations(columns, grid, find)
 
@@ -100,6 +101,14 @@ def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = N
         for d in destinations
     ]
     return Reading(flows, notes if overruled else (), rows=taken, labelled=bool(said))
+
+
+def _heads_remarks(label: Cell, body: list[Row], left: int, find: Finder) -> bool:
+    """Whether a column is no station's and holds no figure, like one of names beside codes."""
+    texts = (row.cell(label.column) for row in body)
+    if any(map(is_number, texts)) or find(label.text) is not None:
+        return False
+    return all(row.cell(left) != label.text for row in body)
 
 
 def _stations(labels: list[Cell], grid: Grid, find: Finder) -> tuple[list[Cell], list[Cell]]:

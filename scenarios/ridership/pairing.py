@@ -28,7 +28,7 @@ def by_card(taps: Iterable[Tap], shares: int) -> Iterator[Taps]:
     never stored, so that no card's number reaches the disk.
     """
     salt = secrets.token_hex(8)
-    hashed = ((hash(salt + card), *rest) for card, *rest in taps)
+    hashed = ((hash(salt + tap[0]), *tap[1:]) for tap in taps)
     with ExitStack() as stack:
         files = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(shares)]
         while len(chunk := np.fromiter(islice(hashed, _CHUNK), _TAP)):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from scenarios import limits
 from scenarios.demand import Demand
 from scenarios.errors import InputError
 from scenarios.ridership.flows import is_total, parse_count
@@ -51,7 +52,8 @@ def spread(
 def _read_shares(path: StrPath, period: Period, day_starts_s: float) -> Demand:
     """A shape is the demand of a single pair of stations."""
     table = require_table(open_grid(path), _COLUMNS, ("start", "share"))
-    rows = [row for row in table if not is_total(table.text(row, "start"))]
+    rows = table.rows(limits.TIME_SLICES, "Use longer slices.")
+    rows = [row for row in rows if not is_total(table.text(row, "start"))]
     if not rows:
         raise table.locate(InputError("the shape has no rows", "Give each hour its share."))
     decimal = table.decimal_mark(rows, "share")

@@ -38,7 +38,7 @@ def read_slices(
             raise table.locate(
                 InputError("slices have an end and no start", "Add a column 'start'.")
             )
-        return [(table.text(row, "date"), None) for row in rows], [], False
+        return [(_day(table.text(row, "date")), None) for row in rows], [], False
     written = [(table.text(row, "start"), table.text(row, "end")) for row in rows]
     first_rows = dict(zip(reversed(written), reversed(rows), strict=True))
     parts = {key: _split(*key) for key in first_rows}
@@ -77,10 +77,15 @@ def read_slices(
         end_s is not None and end_s < start_s for start_s, end_s in times.values()
     )
     dated = [
-        (parts[key][0] or table.text(row, "date"), slices[key])
+        (parts[key][0] or _day(table.text(row, "date")), slices[key])
         for key, row in zip(written, rows, strict=True)
     ]
     return list(dated), notes, wraps
+
+
+def _day(text: str) -> str:
+    """A date without the 00:00:00 that exports add to it."""
+    return split_moment(text)[0] or text if ":" in text and is_time(text) else text
 
 
 def _split(start: str, end: str) -> tuple[str, str, str]:

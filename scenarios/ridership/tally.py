@@ -79,7 +79,7 @@ class Tally:
             day = dates.get(written)
             if when and when[1] <= day_starts_s:
                 when = when[0] + DAY_S, when[1] + DAY_S
-                day = day - timedelta(1) if day and daytime != {day} else day
+                day = day - timedelta(1) if day and daytime != {day} and day > date.min else day
                 notes = [
                     f"Times before {format_clock(day_starts_s)[:5]} end the day, from 24:00 on."
                 ]

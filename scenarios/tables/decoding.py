@@ -78,14 +78,16 @@ def _code_page(sample: bytes, names: set[str], file: str) -> str:
     matches = {page: sum(name in key for name in names) for page, key in keys.items()}
     if any(matches.values()):
         return max(matches, key=matches.__getitem__)
-    if sum(len(_read(cell, "utf-8")) > 0 for cell in sample.split(b"\n")) > sample.count(b"\n") / 2:
+    as_utf8 = sample.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) >= 2 * as_utf8.count("\ufffd"):
         raise InputError("this is UTF-8 text with damaged or foreign characters", RESAVE, file=file)
     page = _likeliest(sample, readings)
-    if example := next((c for c in readings[page].split("\n") if not c.strip().isascii()), ""):
-        logging.getLogger("metroloop").warning(
-            f"{file} is not UTF-8, and was read as {page}, which gives {example.strip()[:40]!r}. "
-            f"Is that wrong? {RESAVE}"
-        )
+    # The cell on which the code pages differ most is the one that shows a wrong guess.
+    telling = max(sample.split(b"\n")[:200], key=lambda c: len({_read(c, p) for p in readings}))
+    logging.getLogger("metroloop").warning(
+        f"{file} is not UTF-8, and was read as {page}, which gives "
+        f"{_read(telling, page).strip()[:40]!r}. Is that wrong? {RESAVE}"
+    )
     return page
 
 
@@ -98,8 +100,12 @@ def _likeliest(sample: bytes, readings: dict[str, str]) -> str:
         return min((page for page in _LATIN if page in readings), key=lambda p: _odd(readings[p]))
     if re.search(r"[가-힣]{2}", korean := _read(sample, "euc_kr")) and not _han(korean):
         return "cp949" if len(set(korean)) > 12 else "gb18030"
-    if _han(_read(sample, "gb2312")):
+    # Cyrillic also reads as GB2312, but as the rare characters at its end.
+    high = b"".join(beyond)
+    if _han(_read(sample, "gb2312")) and sum(byte >= 0xE0 for byte in high) < 0.7 * len(high):
         return "gb18030"
+    if re.fullmatch(r"([А-ЯЁ][а-яё]++( [а-яё]++)*+|[\x00-\x7f])++", readings.get("cp1251", "")):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(readings), threshold=0.5).best()

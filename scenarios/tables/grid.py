@@ -49,15 +49,16 @@ class Grid:
 
     def __iter__(self) -> Iterator[Row]:
         for number, raw in self.source():
-            cells = [cell.strip() for cell in raw] if self._is_plain(raw) else list(map(_tidy, raw))
+            # Looking at the whole row first spares a million rows the work on each cell.
+            text = "".join(raw)
+            plain = not self.sheet and text.isprintable() and "=" not in text
+            cells = list(map(str.strip, raw)) if plain else raw
+            if not plain or ("'" in text and any(cell[:1] == "'" for cell in cells)):
+                cells = list(map(_tidy, raw))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield Row(number, cells)
-
-    def _is_plain(self, cells: list[str]) -> bool:
-        text = "".join(cells)
-        return not self.sheet and text.isprintable() and "'" not in text and "=" not in text
 
     @cached_property
     def head(self) -> list[Row]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
+from itertools import islice
 from typing import TypeVar
 
 from scenarios.errors import InputError, suggest
@@ -26,7 +27,7 @@ def heading_key(heading: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows below a header, without comments, repeats of the header or notes at the foot."""
+    """The rows below a header, without comments, repeats of the header, totals or footnotes."""
 
     grid: Grid
     header: Row
@@ -43,6 +44,8 @@ class Table:
             if len(cells) == 1 and self._is_note(cells[0], last):
                 note = note if cells[0].startswith("#") else note or row
                 continue
+            if cells[0] in ("Total", "TOTAL", "total") and not row.cell(1):
+                continue
             if len(cells) > width and self.grid.separator:
                 error = InputError(
                     "a cell stands past the last heading",
@@ -55,6 +58,13 @@ class Table:
                 yield note
             note, last = None, row
             yield row
+
+    def rows(self, most: int, remedy: str) -> list[Row]:
+        """Every row, unless there are too many to hold."""
+        rows = list(islice(self, most + 1))
+        if len(rows) > most:
+            raise self.locate(InputError(f"the rows run past the limit of {most:,}", remedy))
+        return rows
 
     def _is_note(self, text: str, last: Row) -> bool:
         """Whether a lone cell may be a remark, and not a station or a row that was cut short."""

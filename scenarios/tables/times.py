@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from scenarios.clock import DAY_S
@@ -93,6 +93,8 @@ def _span(dates: dict[str, date]) -> int:
 
 
 def _date(text: str, day_first: bool) -> date | None:
+    if text.isdecimal() and len(text) == 5:
+        return EXCEL_EPOCH + timedelta(int(text))
     words = " ".join(re.findall(r"[0-9A-Za-z]+", text))
     numeric = ("%d %m %Y", "%d %m %y") if day_first or "." in text else ("%m %d %Y", "%m %d %y")
     for form in ("%Y %m %d", "%Y%m%d", *numeric, *_NAMED_MONTHS):

@@ -78,6 +78,11 @@ def test_a_column_without_local_times_of_day_is_refused(take, time):
         take(f"origin,destination,time\nA,B,{time}\n")
 
 
+def test_card_numbers_that_a_spreadsheet_has_rounded_are_not_paired(take):
+    with pytest.raises(InputError, match="card numbers in full"):
+        take(EVENTS + "6.01E+15,A,in,7:00\n6.01E+15,B,out,7:10\n")
+
+
 def test_no_card_number_is_printed_or_written(cli):
     card = "6011000990139424"
     rows = f"{card},Shahe,in,7:00\n{card},Nanshao,out,7:10\nShahe,{card},in,7:00\n"

@@ -4,8 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import openpyxl
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from metroloop.verbs.ridership import import_demand, import_taps
 from scenarios.demand import Demand

@@ -36,6 +36,7 @@ def read(tmp_path):
         f",A,B,C\n{BY_EXIT}Entries,2400,600,1200\n",
         f",A,B,C\n{BY_ENTRY},1200,1200,1800\n",
         ',c,b,a,Total\nB,600,x,-,600\nA,"1,200", 1 200 ,,2400\nC,-,,1200,1200\nTotal,1,2,3,4\n',
+        "origin,name,A,B,C,remark\nA,Ay,0,1200,1200,ok\nB,Bee,0,0,600\nC,Sea,1200,0,0\n",
         ",,A,B,C\nDestination,A,0,0,1200\n,B,1200,0,0\n,C,1200,600,0\n",
         f"{PAIRS}\nA,B,1000\nA,C,1200\nB,C,600\nC,A,1200\nA,B,200\nA,A,5\nTotal,,4205\n",
         "Trips;To;From\n1200,0;B;A\n1.200;C;A\n600;C;B\n1200;A;C\n",
@@ -59,6 +60,7 @@ def test_counts_that_equal_numeric_station_names_are_not_taken_for_a_header(read
         ("Hour", "7", "8"),
         ("Time band", "07:00-08:00", "08:00 – 09:00"),
         ("hour", "7-8", "8-9"),
+        ("date,hour", "46085,7", "2026-03-04 00:00:00,8"),
         ("time", "2026-03-04 07:00", "2026-03-04 08:00"),
     ],
 )

@@ -60,7 +60,7 @@ def test_a_written_scenario_reads_back_equal(tmp_path):
         period=Period(start="07:00", date=datetime.date(2026, 3, 4)),
         agency=Agency(name="Invented"),
         physics=Physics(gradients_permil=[[0, -2], [300.5, 4]]),
-        power=Power(zones=[["=Opéra", "#3"]], loss_percent=5),
+        power=Power(zones=[["=Opéra", "#3"], ["#3", "=Opéra"]], loss_percent=5),
     )
     write_scenario(scenario, tmp_path)
     assert read_scenario(tmp_path) == scenario

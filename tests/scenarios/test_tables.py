@@ -39,6 +39,8 @@ def test_unicode_needs_no_guess(encoding, caplog):
         ("cp1252", "Münchner Freiheit,Universität,Giselastraße"),
         ("cp1252", "São Sebastião,Praça de Espanha"),
         ("cp1252", "Xi’erqi,Shahe"),
+        ("cp1252", "Chamartín,Opañel,Ópera"),
+        ("cp1251", "Парк Победы"),
         ("cp850", "Münchner Freiheit,Universität,Opéra"),
         ("mac_roman", "Münchner Freiheit,Universität,Opéra"),
         ("cp1250", "Młociny,Słodowiec,Świętokrzyska"),

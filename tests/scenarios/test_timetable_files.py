@@ -137,6 +137,7 @@ def test_a_sheet_for_each_direction_is_one_timetable_and_rivals_must_be_named(tm
         (HEADER + "u,A,0,\nu,B,60,\nu,A,120,", "row 4: trip 'u' turns back"),
         (HEADER + "u,A,0,\nu,B,,\nu,C,120,", "row 3: trip 'u' has no time at B"),
         (HEADER + "u,A,0,\nu,B,60,\nv,A,120,", "row 4: trip 'v' has fewer than two stops"),
+        ("Zug,Bahnhof,Ankunft,Abfahrt\n1,A,7:00,7:01\n1,B,7:03,7:04", "not known"),
         (HEADER, "no trips"),
         ("trip,station,time,every_s\nu,A,0,300\nu,B,60,200", "row 3: .* every_s '200' here"),
         ("trip,station,arrival,departure,evry_s\nu,A,0,0,9", "Did you mean 'every_s'"),
