@@ -4,7 +4,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -61,13 +60,14 @@ def write_feed(path: Path, *, routes: int = 1, trips: int = TRIPS) -> Path:
 
 
 def write_day(feed: Path, folder: Path) -> tuple[Path, Path]:
-    """An imported day with rules, and 200,000 passengers in hourly slices."""
-    import_gtfs(feed, route="0", date=DATE, out=folder)
+    """An imported day with rules, and 500 passengers for each trip in hourly slices."""
+    trips = import_gtfs(feed, route="0", date=DATE, out=folder).to_dict()["trips"]
+    passengers = 500 * trips * (trips > 2)  # two trips cannot serve a day
     counts = np.random.default_rng(1).random((HOURS, STATIONS, STATIONS))
     edges_s = tuple(OPENS_S + 3600.0 * hour for hour in range(HOURS + 1))
     scenario = replace(
         read_scenario(folder),
-        demand=Demand(counts * 200_000 / counts.sum(), edges_s),
+        demand=Demand(counts * passengers / counts.sum(), edges_s),
         train=Train(capacity=1000, alight_s_per_passenger=0.02, board_s_per_passenger=0.02),
         rules=Rules(headway_min_s=25, dwell_min_s=15, turnback_s=120, fleet=400, speed_max_kmh=80),
     )
@@ -89,20 +89,15 @@ def ten_times(work: Callable[[], object]) -> None:
         work()
 
 
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak
-
-
-def command(*words: object) -> tuple[float, float]:
-    """The seconds and megabytes that a whole command takes, Python's start included."""
+def megabytes(*words: object) -> float:
+    """Run a command, and give its peak memory."""
     line = [sys.executable, "-c", PEAK_KB, sys.executable, "-m", "metroloop", *map(str, words)]
-    peaks_kb: list[int] = []
-    seconds = least_s(lambda: peaks_kb.append(int(subprocess.check_output(line))))
-    return seconds, max(peaks_kb) / 1000
+    return int(subprocess.check_output(line)) / 1000
+
+
+def seconds(*words: object) -> float:
+    """The time of a whole command, Python's start included."""
+    return least_s(partial(megabytes, *words))
 
 
 def report(what: str, figure: float, target: float, unit: str) -> None:
@@ -113,29 +108,32 @@ def main(folder: Path) -> None:
     routes = -(-500_000 // (STATIONS * TRIPS))
     large = write_feed(folder / "large.zip", routes=routes)
     choice = ("--route", routes // 2, "--date", DATE, "--out", folder / "one")
-    seconds, megabytes = command("import", "gtfs", large, *choice)
     what = f"import one route of {routes * STATIONS * TRIPS:,} stop times"
-    report(what, seconds, 5, "s")
-    report(what, megabytes, 500, "MB")
+    report(what, seconds("import", "gtfs", large, *choice), 5, "s")
+    report(what, megabytes("import", "gtfs", large, *choice), 500, "MB")
 
-    feeds = [write_feed(folder / f"{times}.zip", trips=times * TRIPS) for times in (1, 10)]
+    feeds = [write_feed(folder / f"{trips}.zip", trips=trips) for trips in (2, TRIPS, 10 * TRIPS)]
     days = [write_day(feed, feed.with_suffix("")) for feed in feeds]
     for flag in ("--no-report", "--report"):
-        seconds, _ = command("verify", *days[0], flag, "--out", folder / "verdict")
-        report(f"verify {TRIPS} trips with passengers, {flag}", seconds, 3, "s")
+        taken_s = seconds("verify", *days[1], flag, "--out", folder / "verdict")
+        report(f"verify {TRIPS} trips with passengers, {flag}", taken_s, 3, "s")
 
-    # Inside one process, so that the cost of starting does not flatter the ratios.
-    imports = [partial(import_gtfs, feed, route="0", date=DATE) for feed in feeds]
+    # Time inside one process, and memory over that of two trips, so that the cost of starting
+    # does not flatter the ratios.
     for verb, (day, tenfold) in {
-        "import": imports,
-        "verify": [partial(verify, *day) for day in days],
+        "import": [partial(import_gtfs, feed, route="0", date=DATE) for feed in feeds[1:]],
+        "verify": [partial(verify, *day) for day in days[1:]],
     }.items():
         # Ten short runs, not the best one, which would dodge the garbage collector.
         each_s = least_s(partial(ten_times, day)) / 10
         report(f"{verb} ten times the trips: time", least_s(tenfold) / each_s, 12, "x")
-        report(
-            f"{verb} ten times the trips: memory", peak_bytes(tenfold) / peak_bytes(day), 12, "x"
-        )
+    choice = ("--route", 0, "--date", DATE, "--out", folder / "one")
+    for verb, lines in {
+        "import": [("import", "gtfs", feed, *choice) for feed in feeds],
+        "verify": [("verify", *day, "--no-report", "--out", folder / "verdict") for day in days],
+    }.items():
+        start, once, ten = (megabytes(*line) for line in lines)
+        report(f"{verb} ten times the trips: memory", (ten - start) / (once - start), 12, "x")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """One line on one day of a feed, as a scenario and a timetable."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+import gc
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,6 +58,19 @@ class ImportedFeed:
         }
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A day is many small tuples and no cycles. Scanning them would add half again to the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def import_day(
     feed: Feed, names: Sequence[str], date: dt.date, through: Sequence[str] = ()
 ) -> ImportedFeed:

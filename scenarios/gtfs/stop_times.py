@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scenarios import limits
 from scenarios.clock import DAY_S, format_clock
@@ -44,7 +44,7 @@ def read_workings(
     for trip in trips:
         working = Working(trip.id, trip.block, trip.shape, trip.direction_id)
         try:
-            calls = _in_sequence([_Row(*row) for row in rows.pop(trip.id, [])])
+            calls = _in_sequence(rows.pop(trip.id, []))
             visits, changes = _visits(calls, stops) if len(calls) > 1 else ([], set())
         except InputError as error:
             problem = f"trip '{trip.id}' {error.problem}"
@@ -66,8 +66,7 @@ def read_workings(
     return workings
 
 
-def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dict[str, list[Any]]:
-    """Each trip's rows, as plain tuples: the garbage collector would scan named ones over again."""
+def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dict[str, list[_Row]]:
     required = ("trip_id", "stop_id", "stop_sequence")
     optional = (
         "arrival_time",
@@ -90,15 +89,15 @@ def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dic
         except InputError as error:
             raise error.at(feed.path / _FILE, f"row {number}") from None
         offered = pickup not in _NOT_OFFERED, drop_off not in _NOT_OFFERED
-        rows[trip].append((order, number, stops[stop].id, times_s, _distance(distance), *offered))
+        rows[trip].append(_Row(order, number, stop, times_s, _distance(distance), *offered))
     return rows
 
 
-def _public(trips: Iterable[list[Any]], stops: dict[str, Stop]) -> set[str]:
+def _public(trips: Iterable[list[_Row]], stops: dict[str, Stop]) -> set[str]:
     """The stops of the stations where someone can start or end a journey, which a depot is not."""
     used: set[str] = set()
     for rows in trips:
-        calls = sorted(map(_Row._make, rows), key=lambda row: row.sequence)
+        calls = sorted(rows, key=lambda row: row.sequence)
         used.update(call.stop for call in calls[:-1] if call.pickup)
         used.update(call.stop for call in calls[1:] if call.drop_off)
     parents = {stops[stop].parent for stop in used} - {""}

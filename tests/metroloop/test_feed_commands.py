@@ -116,6 +116,12 @@ def test_hyderabads_red_line_breaks_a_two_minute_headway(cli, data):
     assert checks["headway"]["margin"] == -15
 
 
+def test_times_that_hyderabad_leaves_unstated_raise_no_alarm(cli, data):
+    """Before 10:00 the feed has one time for each stop, with a layover inside the last run."""
+    rules = ("--set", "rules.dwell_min_s=15", "--set", "rules.turnback_s=45")
+    assert verified(cli, data / "gtfs/hyderabad.zip", "GREEN", DATE, *rules).status == 0
+
+
 def test_barts_feed_and_workbook_give_a_days_loads_and_waits(cli, data):
     cli("import", "gtfs", data / "gtfs/bart-2018.zip", "--route", "11", "--date", "20180613")
     names = data / "demand/bart-station-names.csv"
