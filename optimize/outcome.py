@@ -22,7 +22,7 @@ class Baseline:
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    status: Literal["optimal", "infeasible", "time_limit"]
+    status: Literal["optimal", "infeasible", "time_limit", "best_found"]
     solver: str
     licence: str
     formulation: str

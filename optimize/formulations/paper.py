@@ -6,6 +6,8 @@ the two formulations can disagree. Turnbacks are variables here, where the paper
 
 import math
 
+import numpy as np
+
 from optimize.formulations.answer import Answer
 from optimize.model import Model
 from optimize.pairings import Choice, Pairings
@@ -37,7 +39,8 @@ def solve(pairings: Pairings, solver: Solver) -> Answer:
     model.within({headway: problem.ridership.peak_load.max()}, high=problem.places)  # (24)
     profile_picks = [model.one_of([0] * len(options)) for options in problem.profiles]  # (27)
     _add_energy(model, problem, headway, headway_picks, profile_picks)
-    round_trip = dict.fromkeys(_add_standing(model, problem, headway), 1.0)  # (19)
+    standing = _add_dwells(model, problem, headway_picks), *_add_turnbacks(model, problem, headway)
+    round_trip = dict.fromkeys(standing, 1.0)  # (19)
     for binaries, options in zip(profile_picks, problem.profiles, strict=True):
         round_trip |= {b: p.run_s for b, p in zip(binaries, options, strict=True)}  # (28)
     fleet = _add_fleet(model, problem, headway_picks, round_trip)
@@ -74,18 +77,29 @@ def _add_energy(
                 _product(model, chosen_mass, headway_pick, most, cost)  # (38 to 40)
 
 
-def _add_standing(model: Model, problem: Problem, headway: int) -> list[int]:
-    """The dwells and the two turnbacks."""
-    rules, standing = problem.rules, []
+def _add_dwells(model: Model, problem: Problem, headway_picks: list[int]) -> int:
+    """The sum of the dwells. With whole limits, a whole sum can be shared out in whole seconds;
+    an integer for each dwell would only give the solver countless equal ways to do that."""
+    rules, headways_s = problem.rules, np.array(problem.headways_s)
+    total = model.variable(whole=rules.whole_seconds)
+    dwells = {total: -1.0}
     for door_share, least_s, most_s, margin_s in zip(
         problem.door_share, *problem.dwell_limits_s, problem.dwell_margin_s, strict=True
     ):
-        dwell = model.variable(whole=rules.whole_seconds)
-        model.within({dwell: 1, headway: -door_share}, low=margin_s)  # (14)
-        model.within({dwell: 1, headway: -1}, high=-rules.separation_s)  # (17)
-        model.within({dwell: 1}, low=least_s + margin_s)  # (18)
-        model.within({dwell: 1}, high=most_s)
-        standing.append(dwell)
+        low_s = np.maximum(door_share * headways_s, least_s) + margin_s  # (14, 18)
+        high_s = np.minimum(headways_s - rules.separation_s, most_s)  # (17, 18)
+        if rules.whole_seconds:
+            low_s, high_s = np.ceil(low_s - EPSILON), np.floor(high_s + EPSILON)
+        dwell = model.variable()
+        model.within(dict(zip(headway_picks, low_s, strict=True)) | {dwell: -1}, high=0)
+        model.within(dict(zip(headway_picks, high_s, strict=True)) | {dwell: -1}, low=0)
+        dwells[dwell] = 1
+    model.equal(dwells, 0)
+    return total
+
+
+def _add_turnbacks(model: Model, problem: Problem, headway: int) -> list[int]:
+    rules, turnbacks = problem.rules, []
     turnback_s = rules.turnback_s or 0.0
     for margin_s, most_s in zip(
         problem.margins.turnback_s, longest_turnbacks_s(problem), strict=True
@@ -95,8 +109,8 @@ def _add_standing(model: Model, problem: Problem, headway: int) -> list[int]:
         model.within({turnback: 1, headway: -1}, high=turnback_lead_s(problem))
         if rules.turnback_tracks is not None:
             model.within({turnback: 1, headway: -rules.turnback_tracks}, high=0)
-        standing.append(turnback)
-    return standing
+        turnbacks.append(turnback)
+    return turnbacks
 
 
 def _add_fleet(

@@ -10,6 +10,7 @@ from optimize.margins import Margins
 from optimize.search import best_plan
 from scenarios.demand import Demand
 from scenarios.errors import InputError
+from scenarios.generators import invented_line
 from scenarios.line import Line, Profile, Station
 from scenarios.scenario import Scenario
 from scenarios.settings import Costs, Period, Rules
@@ -213,6 +214,16 @@ def test_one_error_lists_everything_that_is_missing():
         best_plan(Scenario(line=tiny.line(profiles=())), objective="cost")
     for words in ("A - B and 3 more", "headway_max_s", "dwell_min_s", "turnback_s", "costs."):
         assert words in str(error.value)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_formulations_agree_unaided_on_a_line_too_long_to_enumerate(seed):
+    scenario = invented_line(10, profiles=5, headways=4, seed=seed)
+    compact, paper = (
+        best_plan(scenario, solver="highs", formulation=name) for name in ("compact", "paper")
+    )
+    assert compact.plan == paper.plan
+    assert compact.notes == paper.notes == scenario.notes  # the audit put nothing right
 
 
 def test_a_loop_is_refused():

@@ -1,8 +1,7 @@
 from dataclasses import replace
 
 import pytest
-from hypothesis import event, given
-from hypothesis import strategies as st
+from hypothesis import event, given, strategies as st
 
 from optimize.building import build_plan
 from optimize.frontier import trace_frontier
