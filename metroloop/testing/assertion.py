@@ -1,0 +1,62 @@
+"""The verdict as a test's assertion, and a failing case as a folder."""
+
+import shlex
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from metroloop.terminal.verdict import verdict_lines
+from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
+from scenarios.files.scenario import write_scenario
+from scenarios.files.timetable import write_timetable
+from scenarios.staging import StrPath, staged
+from validate.verdict import Verdict, judge
+
+TIMETABLE = "timetable.csv"
+
+
+def assert_verified(
+    scenario: ScenarioLike,
+    timetable: TimetableLike,
+    *,
+    claimed_energy_kwh: float | None = None,
+    strict: bool = False,
+    save_to: StrPath | None = None,
+) -> Verdict:
+    """Fail as `metroloop verify` would, and in its words. `save_to` gets a case that fails.
+
+    A skipped check is a warning, or with `strict` a failure. An energy that nobody claimed is
+    neither, since there is nothing to hold it to.
+    """
+    __tracebackhide__ = True
+    scenario = as_scenario(scenario)
+    timetable = as_timetable(timetable, scenario)
+    verdict = judge(scenario, timetable, claimed_energy_kwh=claimed_energy_kwh)
+    skipped = [n for n in verdict.skipped if n != "energy" or claimed_energy_kwh is not None]
+    verdict = replace(verdict, strict=strict and bool(skipped))
+    if verdict.passed:
+        for name in skipped:
+            advice = " ".join(verdict.checks[name].notes)
+            warnings.warn(f"The {name} check was skipped. {advice}", stacklevel=2)
+        return verdict
+
+    lines = [line.plain.rstrip() for line in verdict_lines(verdict)]
+    if save_to is not None:
+        save_case(save_to, scenario, timetable)
+        command = ["metroloop", "verify", str(save_to), str(Path(save_to, TIMETABLE))]
+        if claimed_energy_kwh is not None:
+            command += ["--claimed-energy", str(claimed_energy_kwh)]
+        command += ["--strict"] * verdict.strict
+        lines += ["", f"To open this case: {shlex.join(command)}"]
+    raise AssertionError("\n".join(lines))
+
+
+def save_case(
+    folder: StrPath, scenario: ScenarioLike, timetable: TimetableLike | None = None
+) -> None:
+    """Write a scenario folder that the command line opens, with the timetable as timetable.csv."""
+    scenario = as_scenario(scenario)
+    with staged(folder) as scratch:
+        write_scenario(scenario, scratch)
+        if timetable is not None:
+            write_timetable(as_timetable(timetable, scenario), scratch / TIMETABLE, scenario)
