@@ -1,5 +1,6 @@
 """A scenario to start from."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ class Started:
 def init(folder: StrPath) -> Started:
     """Write a small, invented, commented scenario to edit. No file is ever replaced."""
     folder = Path(folder)
+    if os.path.isfile(folder):  # noqa: PTH113
+        raise InputError("this is a file", "Name a folder.", file=folder)
     with staged(folder) as scratch:
         write_scenario(STARTER, scratch, comments=COMMENTS)
         files = tuple(sorted(path.name for path in scratch.iterdir()))

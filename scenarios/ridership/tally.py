@@ -61,7 +61,8 @@ class Tally:
         if len(chosen) > 1:
             notes.append(f"The figures are the mean of {len(chosen)} dates.")
         demand = _assembled(slices, self.stations).scaled(1 / len(chosen))
-        return demand, {why: count / len(chosen) for why, count in left_out.items() if count}, notes
+        means = {why: count / len(chosen) for why, count in sorted(left_out.items()) if count}
+        return demand, means, notes
 
     def _service_days(
         self, day_starts_s: float
