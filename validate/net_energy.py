@@ -6,10 +6,8 @@ from typing import Any
 
 from optimize.outcome import Outcome
 from optimize.plan import Plan
-from optimize.retiming import retime
 from optimize.search import best_plan
 from scenarios.errors import InputError
-from scenarios.physics.driving import Driving
 from scenarios.scenario import Scenario
 from validate.verdict import judge
 
@@ -55,6 +53,10 @@ def best_net_plan(
     scenario: Scenario, *, time_limit_s: float | None = None, **options: Any
 ) -> NetOutcome:
     """The least-traction plan, retimed if the replay passes the result and finds it better."""
+    # The physics loads scipy, which the other objectives should not wait for.
+    from optimize.retiming import retime
+    from scenarios.physics.driving import Driving
+
     if scenario.power is None:
         raise InputError(
             "net energy needs feeding zones, and the scenario has none",

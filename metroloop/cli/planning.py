@@ -12,8 +12,9 @@ Objective = Annotated[
     str,
     typer.Option(
         "--objective",
-        metavar="energy|cost",
-        help="What to minimise. Cost is energy, trains and drivers.",
+        metavar="energy|cost|net-energy",
+        help="What to minimise. Cost is energy, trains and drivers. "
+        "Net energy is traction less the braking that other trains reuse.",
     ),
 ]
 Solver = Annotated[

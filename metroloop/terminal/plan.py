@@ -9,7 +9,9 @@ from optimize.frontier import Frontier
 from optimize.outcome import Outcome
 from optimize.plan import Plan
 from scenarios.scenario import Scenario
+from validate.net_energy import NetEnergy, NetOutcome
 
+_LITTLE_S = 10
 _SOLVERS = {"gurobi": "Gurobi", "highs": "HiGHS"}
 
 
@@ -21,11 +23,16 @@ def show_outcome(outcome: Outcome) -> None:
         say(f"{name}: no plan was found in time, though there may be one", "bold red")
         say("Allow longer with --time-limit.")
     else:
-        if outcome.status == "optimal":
+        if isinstance(outcome, NetOutcome) and outcome.status != "time_limit":
+            proven = outcome.status == "optimal"
+            proof = "proven best for these running times" if proven else "best found"
+            say(f"{name}: least net energy, {proof}", "bold green")
+        elif outcome.status == "optimal":
             say(f"{name}: least {outcome.objective}, proven optimal", "bold green")
         else:
             gap = f"{100 * (outcome.gap or 0):.2g}%"
-            title = f"best found in the time, within {gap} of the least {outcome.objective}"
+            goal = outcome.objective.removeprefix("net-")  # the gap is that of traction
+            title = f"best found in the time, within {gap} of the least {goal}"
             say(f"{name}: {title}", "bold yellow")
         say()
         for label, figure in _figures(outcome, outcome.plan):
@@ -68,6 +75,8 @@ def _figures(outcome: Outcome, plan: Plan) -> Iterator[tuple[str, str]]:
         f"{plan.energy_kwh:,.1f} kWh in {scenario.period.length_s / 60:g} min, "
         f"{_against(plan.energy_kwh, baseline.energy_kwh)} the fastest profiles",
     )
+    if isinstance(outcome, NetOutcome) and outcome.net_energy:
+        yield from _net_figures(outcome.net_energy)
     if scenario.costs and plan.cost is not None and baseline.cost is not None:
         amount = f"{plan.cost:,.2f} {scenario.costs.currency}".rstrip()
         trains = "1 train" if baseline.fleet == 1 else f"{baseline.fleet} trains"
@@ -77,6 +86,16 @@ def _figures(outcome: Outcome, plan: Plan) -> Iterator[tuple[str, str]]:
         share = "" if plan.peak_load_share is None else f", {plan.peak_load_share:.1%} of capacity"
         yield "Peak load", f"{plan.peak_load:,.0f} passengers{share}"
     yield "Mean wait", f"{plan.mean_wait_s:g} s"
+
+
+def _net_figures(net: NetEnergy) -> Iterator[tuple[str, str]]:
+    before, after = net.before["net_kwh"], net.after["net_kwh"]
+    against = _against(after, before)
+    yield "Net energy", f"{after:,.1f} kWh in the replay, {against} the least-traction plan"
+    reuse = f"{net.after['reused_kwh']:,.1f} kWh reused, {net.after['wasted_kwh']:,.1f} kWh wasted"
+    yield "Braking", reuse
+    hint = "" if net.spare_s >= _LITTLE_S else ": more trains or wider limits would free more"
+    yield "Spare time", f"{net.spare_s} s could be moved among dwells and turnbacks{hint}"
 
 
 def _against(value: float, baseline: float) -> str:

@@ -1,16 +1,24 @@
 """`optimize` and `frontier`."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from metroloop.verbs.inputs import ScenarioLike, as_scenario
 from optimize.frontier import Frontier, trace_frontier
 from optimize.outcome import Outcome
 from optimize.search import best_plan
+from scenarios.errors import InputError, suggest
 from scenarios.files.timetable import write_timetable
 from scenarios.staging import StrPath, staged, write_json
 from scenarios.tables.writing import write_table
+from validate.net_energy import best_net_plan
 
+_PLANNERS: dict[str, Callable[..., Outcome]] = {
+    "energy": partial(best_plan, objective="energy"),
+    "cost": partial(best_plan, objective="cost"),
+    "net-energy": best_net_plan,
+}
 _COLUMNS = (
     "headway_s",
     "fleet",
@@ -35,11 +43,13 @@ def optimize(
 ) -> Outcome:
     """Find the periodic plan with the least energy or cost, or the reason that there is none.
 
+    The objective is energy, cost or net-energy, whose outcome also has `net_energy`.
     If there is a plan, `out` gets timetable.csv and plan.json.
     """
-    outcome = best_plan(
+    if objective not in _PLANNERS:
+        raise InputError(f"'{objective}' is not an objective", suggest(objective, _PLANNERS))
+    outcome = _PLANNERS[objective](
         as_scenario(scenario),
-        objective=objective,
         solver=solver,
         formulation=formulation,
         any_headway=any_headway,

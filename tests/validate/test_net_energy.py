@@ -74,7 +74,7 @@ def test_the_replay_overrules_a_bad_proposal(monkeypatch, fault):
     if fault == "is worse":
         start = replace(start, plan=best)
     monkeypatch.setattr(net_energy, "best_plan", lambda *_, **__: start)
-    monkeypatch.setattr(net_energy, "retime", lambda *_, **__: (proposal, True, 60))
+    monkeypatch.setattr(retiming, "retime", lambda *_, **__: (proposal, True, 60))
     outcome = best_net_plan(free)
     assert (outcome.plan, outcome.net_energy.gain, outcome.status) == (start.plan, 0, "best_found")
 
