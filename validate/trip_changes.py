@@ -1,6 +1,7 @@
 """Which of one timetable's trips another keeps, retimes, adds and removes."""
 
-from collections import defaultdict, deque
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from scenarios.timetable import Timetable, Trip
 from validate.findings import tidy
 
 NEAR_S = 300  # under another name, a trip that has moved further than this is another trip
+_RIVALS = 20  # the old trips on each side of a new one that may be its match
 
 Pair = tuple[Trip, Trip]
 
@@ -72,17 +74,20 @@ def _take(
     key: Callable[[Trip], Hashable],
     within_s: float = float("inf"),
 ) -> list[Pair]:
-    """Pair trips that have the same key, each with the nearest in time, and remove them."""
-    waiting = defaultdict[Hashable, deque[Trip]](deque)
+    """Pair trips that have the same key, the nearest in time first, and remove them."""
+    alike = defaultdict(list)
     for trip in before.values():
-        waiting[key(trip)].append(trip)
+        alike[key(trip)].append(trip)
+    offers = []
+    for new in after.values():
+        olds = alike[key(new)]
+        at = bisect_left(olds, _leaves_s(new), key=_leaves_s)
+        near = olds[max(0, at - _RIVALS) : at + _RIVALS]
+        offers += [(abs(_leaves_s(new) - _leaves_s(old)), old.name, new.name) for old in near]
     pairs = []
-    for trip in list(after.values()):
-        queue, leaves_s = waiting[key(trip)], _leaves_s(trip)
-        while len(queue) > 1 and _leaves_s(queue[0]) + _leaves_s(queue[1]) < 2 * leaves_s:
-            queue.popleft()
-        if queue and abs(_leaves_s(queue[0]) - leaves_s) <= within_s:
-            pairs.append((before.pop(queue.popleft().name), after.pop(trip.name)))
+    for apart_s, old_name, new_name in sorted(offers, key=lambda offer: round(offer[0], 3)):
+        if apart_s <= within_s and old_name in before and new_name in after:
+            pairs.append((before.pop(old_name), after.pop(new_name)))
     return pairs
 
 

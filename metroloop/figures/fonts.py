@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 
 from matplotlib import font_manager
-from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.font_manager import fontManager
 
 # Arial and Liberation Sans have the same widths, so a browser with either keeps the layout.
 _LATIN = ("Arial", "Liberation Sans")
@@ -74,8 +74,11 @@ def _add_new_fonts() -> None:
 
 @cache
 def _letters(family: str) -> frozenset[int]:
+    faces = (font for font in fontManager.ttflist if font.name == family)
+    plain = min(
+        faces, key=lambda font: (font.style != "normal", font.weight not in (400, "normal"))
+    )
     try:
-        path = fontManager.findfont(FontProperties(family=[family]), fallback_to_default=False)
-        return frozenset(font_manager.get_font(path).get_charmap())
-    except (OSError, RuntimeError, ValueError):
+        return frozenset(font_manager.get_font(plain.fname).get_charmap())
+    except (OSError, RuntimeError):
         return frozenset()

@@ -95,9 +95,11 @@ def _badge(axes: Axes, mark: Mark, offset_in: Floats) -> None:
 def _points(verdict: Verdict, planned: Paths, violation: Violation) -> Floats:
     evidence, line, (here, there) = verdict._evidence, verdict.scenario.line, planned.ends
     if not violation.occurrences:
-        platforms = [p for p in line.platforms if line.platform_name(p) == violation.place]
-        heights = planned.stations.heights[[line.station_of(p) for p in platforms]]
-        return np.array([(violation.time_s, height) for height in heights])
+        stations = {line.platform_name(p): line.station_of(p) for p in line.platforms}
+        stations |= {name: index for index, name in enumerate(line.names)}
+        if violation.place not in stations:
+            return np.empty((0, 2))
+        return np.array([(violation.time_s, planned.stations.heights[stations[violation.place]])])
     calls = np.array([occurrence.call for occurrence in violation.occurrences])
     if not evidence.calls.last[calls[0]] and violation.place == evidence.section(calls[0]):
         midway_s = (planned.departure_s[calls] + planned.arrival_s[calls + 1]) / 2

@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, ParamSpec
 
 import matplotlib.style
@@ -80,7 +80,13 @@ def _style() -> Iterator[None]:
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         # Saving says once which letters have no font, where matplotlib would warn for each.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        yield
+        # A fallback font often has one weight only, and that is no cause for a message.
+        log, quiet = logging.getLogger("matplotlib.font_manager"), logging.Filter("metroloop")
+        log.addFilter(quiet)
+        try:
+            yield
+        finally:
+            log.removeFilter(quiet)
 
 
 class StyledFigure(Figure):
@@ -125,6 +131,7 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     return figure
 
 
+@lru_cache(maxsize=4096)
 def text_width(text: str, size_pt: float = TEXT_PT) -> float:
     """The width of a text's longest line, in inches."""
     font = FontProperties(family=list(families_for(text)), size=size_pt)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 _PROLOGUE = re.compile(r"\A.*?<svg[^>]*(viewBox=\"[^\"]*\")[^>]*>", re.DOTALL)
 _TAG = re.compile(r"<[^>]+>(?:\s*\n\s*(?=<))?")
 _GROUP_ID = re.compile(r'^<g id="[^"]*"')
-_LONG_DECIMALS = re.compile(r"(\.\d\d)\d+")
+_LONG_DECIMALS = re.compile(r"(?<=\.\d\d)\d+")
 _PATH = re.compile(r' d="[^"]*"')
 _REFERENCE = re.compile(r'( id="|href="#|url\(#)')
 
@@ -22,7 +22,7 @@ def inline_svg(figure: Figure, name: str) -> Markup:
 
     def tidy(match: re.Match[str]) -> str:
         tag = _GROUP_ID.sub("<g", " ".join(match[0].split()))
-        tag = _PATH.sub(lambda path: _LONG_DECIMALS.sub(r"\1", path[0]), tag)
+        tag = _PATH.sub(lambda path: _LONG_DECIMALS.sub("", path[0]), tag)
         return _REFERENCE.sub(rf"\1{name}-", tag)
 
     return Markup(_TAG.sub(tidy, _PROLOGUE.sub(r"<svg \1>", buffer.getvalue())))

@@ -1,0 +1,55 @@
+"""Whatever can be verified can be drawn and compared."""
+
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import given, reject, settings, strategies as st
+
+from metroloop.figures.traffic import traffic
+from metroloop.report.pages import write_comparison_report, write_verdict_report
+from scenarios.errors import InputError
+from scenarios.staging import to_json
+from tests.properties.test_engines import scenarios, timetables
+from validate.comparison import Comparison
+from validate.verdict import judge
+
+
+@st.composite
+def comparisons(draw):
+    scenario = draw(scenarios())
+    scenario = replace(scenario, demand=draw(st.sampled_from((scenario.demand, None))))
+    try:
+        return Comparison(*(judge(scenario, draw(timetables(scenario.line))) for _ in range(2)))
+    except InputError:
+        reject()
+
+
+@given(comparisons())
+def test_every_violation_with_a_place_is_marked_inside_the_diagram(comparison):
+    shown = traffic(comparison.new)
+    placed = [v for _, v in comparison.new.violations if v.place != "whole line"]
+    assert len(shown.marks) == len(placed)
+    for mark in shown.marks:
+        assert np.all(mark.points >= (shown.span_s[0], 0))
+        assert np.all(mark.points <= (shown.span_s[1], shown.stations.heights[-1]))
+
+
+@given(comparisons())
+def test_every_trip_is_accounted_for_once(comparison):
+    changes, period = comparison.trips, comparison.new.scenario.period
+    for verdict, only in ((comparison.old, changes.removed), (comparison.new, changes.added)):
+        trips = sum(len(t.repeats(period.start_s, period.end_s)) for t in verdict.timetable.trips)
+        assert changes.kept + len(changes.retimed) + len(only) == trips
+    assert to_json(comparison.to_dict())
+
+
+@settings(max_examples=max(1, settings.default.max_examples // 10))
+@given(comparisons())
+def test_every_report_can_be_written(tmp_path_factory, comparison):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    for write, result in (
+        (write_verdict_report, comparison.new),
+        (write_comparison_report, comparison),
+    ):
+        write(path, result)
+        assert f"<strong>{'PASS' if result else 'FAIL'}</strong>" in path.read_text("utf-8")
