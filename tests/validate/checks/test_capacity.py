@@ -1,0 +1,89 @@
+import pytest
+from pytest import approx
+
+from scenarios.demand import Demand
+from tests import tiny
+from tests.tiny import trip
+from tests.verdicts import day, fault, outcome, periodic, said, skipped
+
+
+def test_a_full_train_passes_and_one_passenger_too_many_fails():
+    assert outcome(periodic(capacity=200), "capacity") == ("pass", 0, "A - B")
+    verdict = periodic(capacity=199.99)
+    assert fault(verdict, "capacity") == ("overload", "A - B", "up", 30, 200, 199.99)
+    assert said(verdict, "capacity") == "200 passengers want a train that holds 199.99"
+
+
+def test_every_overloaded_section_is_named_worst_first():
+    violations = periodic(capacity=120).checks["capacity"].violations
+    assert [(v.place, v.value) for v in violations] == [
+        ("A - B", approx(200)),
+        ("B - C", approx(150)),
+    ]
+
+
+def test_a_busy_slice_at_the_very_end_of_the_period_is_not_averaged_away():
+    hour = tiny.SCENARIO.demand.passengers[0]
+    demand = Demand([hour * 0.5, hour * 0.25], edges_s=(0, 3500, 3600))
+    assert "capacity" in periodic(demand=demand).failed
+
+
+def test_demand_outside_the_period_passes_nothing():
+    demand = Demand(tiny.SCENARIO.demand.passengers, edges_s=(7200, 10800))
+    assert "No demand falls within the period" in skipped(periodic(demand=demand), "capacity")
+    assert outcome(periodic(demand=demand.scaled(0)), "capacity")[:2] == ("pass", 400)
+
+
+def test_passengers_whom_no_train_serves_fail_it():
+    trips = trip("up", "AC", 0, run=240, every_s=300), trip("down", "CBA", 450, every_s=300)
+    verdict = day(*trips, demand=tiny.SCENARIO.demand, capacity=None)
+    assert fault(verdict, "capacity") == ("no_train", "A (up)", None, 0, 1200, 0)
+    assert [str(each) for _, each in verdict.violations] == [
+        "A (up): 1,200 passengers have no train that calls at their destination",
+        "B (up): 600 passengers have no train that calls at their destination",
+    ]
+    assert verdict.measured.unserved == 1800
+
+
+@pytest.mark.parametrize(("trips", "passes"), [(11, True), (10, False)])
+def test_a_day_may_end_one_headway_before_its_demand_does_and_no_sooner(trips, passes):
+    demand = Demand([[0, 0, 0], [0, 0, 0], [1200, 0, 0]])
+    verdict = day(*(trip(str(n), "CBA", 300 * n + 240) for n in range(trips)), demand=demand)
+    assert verdict.measured.unserved == approx((3600 - 300 * trips + 30) / 3)
+    assert verdict.passed == passes
+    if not passes:
+        assert fault(verdict, "capacity") == (
+            "after_last_train",
+            "C (down)",
+            None,
+            2970,
+            110,
+            0,
+        )
+        assert said(verdict, "capacity") == (
+            "110 passengers come after the last train to their destination"
+        )
+
+
+def test_crowds_that_late_trains_leave_fail_it_only_if_no_other_check_has_found_the_cause():
+    trips = [trip(str(n), "AB", 300 * n + 270, run=120) for n in range(12)]
+    demand = Demand([[0, 2400], [0, 0]])
+    tight = {"line": tiny.line("AB"), "demand": demand, "capacity": 210, "headway_min_s": 330}
+    explained = day(*trips, **tight)
+    assert (explained.failed, outcome(explained, "capacity")[1]) == (["headway"], 10)
+    assert explained.checks["capacity"].notes == (
+        "Trains on time have room, but late trains fill up and leave 550 behind.",
+    )
+    verdict = day(*trips, **tight, tolerance_s=30)
+    ((name, crowd),) = verdict.violations
+    assert (name, crowd.kind, crowd.knock_on) == ("capacity", "left_behind", True)
+    # From the second on, each train finds 220 more and takes 210, until demand ends at 3,600 s.
+    assert (crowd.place, crowd.trip, crowd.time_s) == ("A - B", "10", 3300)
+    assert (crowd.value, crowd.limit) == approx((310, 210))
+    assert crowd.message == "late trains fill up and leave 550 behind"
+    assert crowd.occurrences == ((20, "10", 3300, approx(310)),)
+    assert outcome(verdict, "capacity") == ("fail", -100, "A - B")
+
+
+def test_without_a_capacity_it_is_skipped():
+    assert skipped(periodic(capacity=None), "capacity") == "Add train.capacity."

@@ -1,0 +1,83 @@
+import pytest
+from pytest import approx
+
+from tests import tiny
+from tests.tiny import trip
+from tests.verdicts import day, fault, outcome, periodic, said, skipped, stations
+
+
+@pytest.mark.parametrize(("dwell_s", "margin"), [(20, 0), (19.9, -0.1), (60, 0), (60.1, -0.1)])
+def test_on_the_limit_or_within_the_tolerance_passes(dwell_s, margin):
+    verdict = periodic({"dwell": [30, dwell_s, 30]})
+    assert outcome(verdict, "dwell") == ("pass", margin, "B (up)")
+
+
+def test_under_the_minimum_fails():
+    verdict = periodic(down={"dwell": [30, 19.8, 30]})
+    assert fault(verdict, "dwell") == ("too_short", "B (down)", "down", 619.8, 19.8, 20)
+    assert str(verdict.violations[0][1]) == (
+        "B (down), trip down at 00:10:19.8: dwells 19.8 s, under the 20 s rule (12 times)"
+    )
+
+
+def test_over_the_maximum_fails():
+    verdict = periodic({"dwell": [30, 30, 60.2]})
+    assert fault(verdict, "dwell") == ("too_long", "C (up)", "up", 360.2, 60.2, 60)
+    assert said(verdict, "dwell") == "dwells 60.2 s, over the 60 s rule"
+
+
+def test_too_short_for_the_passengers_fails_only_where_it_starts():
+    assert outcome(periodic(board_s_per_passenger=0.15), "dwell") == ("pass", 0, "A (up)")
+    verdict = periodic(board_s_per_passenger=0.25)
+    assert fault(verdict, "dwell") == ("boarding", "A (up)", "up", 30, 30, 50)
+    assert said(verdict, "dwell") == "dwells 30 s, but alighting and boarding take 50 s"
+    assert len(verdict.violations) == 1
+    assert verdict.measured.max_delay_s == approx(20)
+
+
+def test_a_platform_has_its_own_limits():
+    verdict = periodic(line=stations({}, {"dwell_min_s": (None, 35)}, {}))
+    assert fault(verdict, "dwell") == ("too_short", "B (down)", "down", 630, 30, 35)
+
+
+def test_a_single_dwell_of_zero_is_a_fault():
+    verdict = day(trip("a", "ABC", 0, dwell=[30, 0, 30]), trip("b", "ABC", 300, dwell=[0, 30, 30]))
+    places = [(each.place, each.trip) for _, each in verdict.violations]
+    assert places == [("B (up)", "a"), ("A (up)", "b")]
+
+
+def test_arrival_equal_to_departure_throughout_cannot_be_judged():
+    verdict = day(trip("a", "ABC", 1, dwell=0), trip("b", "ABC", 301, dwell=0))
+    assert skipped(verdict, "dwell").startswith("Arrival equals departure at 2 stops")
+    assert "only the order of trains" in skipped(verdict, "platform")
+    assert "running times include the dwell" in skipped(verdict, "running_time")
+    assert "at every stop" in skipped(day(trip("a", "AB", 1, dwell=0)), "dwell")
+
+
+def test_a_feed_that_changes_its_habit_in_mid_trip_raises_no_alarm():
+    blanks = [trip(name, "ABC", start, dwell=0) for name, start in (("a", 1), ("b", 301))]
+    assert day(*blanks, trip("c", "ABC", 601, dwell=[30, 0, 30])).passed
+    assert not day(blanks[0], trip("c", "ABC", 601, dwell=[30, 0, 30])).passed
+
+
+def test_ends_without_a_dwell_are_left_out_and_the_stops_between_are_judged():
+    verdict = day(
+        *(trip(str(n), "ABCD", 300 * n, dwell=[0, 25, 25, 0]) for n in (1, 2)),
+        line=tiny.line("ABCD"),
+    )
+    assert outcome(verdict, "dwell") == ("pass", 5, "B (up)")
+    assert "not judged at a trip's ends" in verdict.checks["dwell"].notes[0]
+
+
+@pytest.mark.parametrize("missing", ["demand", "board_s_per_passenger"])
+def test_a_pass_on_the_limits_alone_says_so(missing):
+    assert "not judged in full" in periodic(**{missing: None}).checks["dwell"].notes[0]
+
+
+def test_passengers_alone_are_enough_to_judge_and_without_them_nothing_is():
+    no_limits = {"dwell_min_s": None, "dwell_max_s": None}
+    only_alighting = periodic(**no_limits, board_s_per_passenger=None)
+    assert outcome(only_alighting, "dwell") == ("pass", 15, "C (up)")
+    assert skipped(periodic(**no_limits, demand=None), "dwell")
+    no_rates = {"board_s_per_passenger": None, "alight_s_per_passenger": None}
+    assert skipped(periodic(**no_limits, **no_rates), "dwell")

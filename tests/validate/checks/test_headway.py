@@ -1,0 +1,50 @@
+import pytest
+
+from tests import tiny
+from tests.tiny import trip
+from tests.verdicts import day, fault, outcome, periodic, said, skipped
+
+
+def test_a_periodic_trip_is_held_against_its_own_repeats():
+    assert outcome(periodic(headway_min_s=300), "headway") == ("pass", 0, "A (up)")
+    verdict = periodic(headway_min_s=300.2)
+    assert fault(verdict, "headway") == ("too_close", "A (up)", "up", 30, 300, 300.2)
+    assert len(verdict.violations) == 4
+
+
+def test_the_longest_gap_has_a_limit_too():
+    assert outcome(periodic(headway_max_s=300), "headway") == ("pass", 0, "A (up)")
+    verdict = day(
+        trip("a", "AB", 0), trip("b", "AB", 600.2), headway_max_s=600, line=tiny.line("AB")
+    )
+    assert fault(verdict, "headway") == ("too_far", "A (up)", "b", 630.2, 600.2, 600)
+    assert said(verdict, "headway") == "leaves 600.2 s after trip a, over the 600 s rule"
+
+
+def test_a_trip_that_joins_midway_is_held_against_the_others():
+    verdict = day(trip("a", "ABC", 0), trip("b", "BC", 239.8))
+    assert fault(verdict, "headway") == ("too_close", "B (up)", "b", 269.8, 89.8, 90)
+    assert said(verdict, "headway") == "leaves 89.8 s after trip a, under the 90 s rule"
+
+
+def test_a_platform_that_every_train_passes_breaks_the_maximum():
+    trips = [trip(name, "AC", start, run=220) for name, start in (("a", 0), ("b", 300))]
+    verdict = day(*trips, headway_max_s=600)
+    assert fault(verdict, "headway") == ("no_service", "B (up)", None, 0, None, 600)
+    assert str(verdict.violations[0][1]) == "B (up): no train leaves, and one must every 600 s"
+    assert len(verdict.violations) == 1
+
+
+@pytest.mark.parametrize(("last_h", "closed"), [(1, True), (3.4, True), (3.5, False), (11, False)])
+def test_the_night_is_no_headway_but_a_hole_by_day_is(last_h, closed):
+    starts_s = [last_h * 3600 + gap_s for gap_s in (-300, 0, 3 * 3600)]
+    verdict = day(
+        *(trip(str(s), "AB", s) for s in starts_s), line=tiny.line("AB"), headway_max_s=600
+    )
+    assert verdict.passed == closed
+    assert ("close for the night" in "".join(verdict.checks["headway"].notes)) == closed
+
+
+def test_one_trip_has_no_headway():
+    assert skipped(day(trip("a", "AB", 0)), "headway").startswith("No platform has two departures")
+    assert skipped(day(trip("a", "AB", 0)), "platform").startswith("No platform has two trains")

@@ -1,0 +1,71 @@
+from tests import tiny
+from tests.tiny import trip
+from tests.verdicts import day, fault, outcome, periodic, said, skipped, stations
+
+
+def test_the_separation_holds_on_its_limit_and_fails_past_it():
+    long_stop = {"dwell": [30, 50, 30]}
+    assert outcome(periodic(long_stop, separation_s=250), "platform") == ("pass", 0, "B (up)")
+    verdict = periodic(long_stop, separation_s=250.2)
+    assert fault(verdict, "platform") == ("occupied", "B (up)", "up", 150, 250, 250.2)
+    assert said(verdict, "platform") == "arrives 250 s after trip up leaves, and needs 250.2 s"
+
+
+def test_a_platform_holds_one_train_unless_the_station_has_two():
+    trips = trip("a", "ABC", 0, dwell=[30, 30, 110]), trip("b", "ABC", 100)
+    verdict = day(*trips, dwell_max_s=None)
+    assert fault(verdict, "platform") == ("occupied", "C (up)", "b", 400, -10, 0)
+    assert said(verdict, "platform") == (
+        "arrives while trip a is still at the platform (a gap of -10 s)"
+    )
+    assert day(*trips, dwell_max_s=None, line=stations({}, {}, {"platforms": 2})).passed
+
+
+def test_two_departures_at_one_moment_fail_whatever_the_rules():
+    lax = {"headway_min_s": None, "tolerance_s": 30}
+    verdict = day(trip("a", "AB", 100, dwell=0), trip("b", "AB", 100.5, dwell=0, run=130), **lax)
+    assert fault(verdict, "platform") == ("same_moment", "A (up)", "b", 100.5, 0.5, 1)
+    assert outcome(verdict, "platform") == ("fail", -0.5, "A (up)")
+    assert said(verdict, "platform") == "leaves at the same moment as trip a"
+    assert day(trip("a", "AB", 100, dwell=0), trip("b", "AB", 101, dwell=0), **lax).passed
+
+
+def test_a_train_may_not_pass_another_between_stations():
+    verdict = day(trip("a", "AB", 0, run=300), trip("b", "AB", 100), speed_min_kmh=None)
+    assert fault(verdict, "platform") == ("overtaking", "B (up)", "b", 250, -80, 1)
+    assert said(verdict, "platform") == "catches or passes trip a on the way here (a gap of -80 s)"
+
+
+def test_an_express_may_pass_a_stopping_train_only_where_there_is_a_second_platform():
+    trips = trip("slow", "ABC", 0, dwell=[30, 200, 30]), trip("fast", "AC", 100, run=200)
+    assert fault(day(*trips, dwell_max_s=None), "platform")[:3] == (
+        "overtaking",
+        "C (up)",
+        "fast",
+    )
+    assert day(*trips, dwell_max_s=None, line=stations({}, {"platforms": 2}, {})).passed
+    assert not day(*trips, dwell_max_s=None, line=stations({"platforms": 2}, {}, {})).passed
+
+
+def test_trains_that_skip_different_stops_keep_their_order_too():
+    trips = trip("a", "ABD", 0, run=[120, 350]), trip("b", "ACD", 100, run=[200, 100])
+    verdict = day(*trips, line=tiny.line("ABCD"))
+    assert fault(verdict, "platform")[:3] == ("overtaking", "D (up)", "b")
+
+
+def test_a_deadlock_fails_after_its_cause():
+    verdict = day(
+        trip("a", "AB", 0, train="1"),
+        trip("b", "AB", 100, train="2"),
+        trip("c", "BA", 400, train="2"),
+        trip("d", "BA", 500, train="1"),
+        turnback_tracks=1,
+    )
+    (cause, _), (effect, deadlock) = verdict.violations
+    assert (cause, effect, deadlock.kind) == ("turnback", "platform", "deadlock")
+    assert (deadlock.value, deadlock.limit, deadlock.occurrences) == (3, 0, ((3, "b", 280, 3),))
+    assert str(deadlock) == (
+        "B (up), trip b at 00:04:40: trains wait for each other for ever, and 3 trips never finish"
+    )
+    assert "deadlock" in skipped(verdict, "energy")
+    assert verdict.measured.max_delay_s is None

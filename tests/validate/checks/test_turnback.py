@@ -1,0 +1,71 @@
+from tests.tiny import trip
+from tests.verdicts import day, fault, outcome, periodic, said, skipped
+
+
+def test_a_named_train_turns_on_the_limit_and_not_under_it():
+    out = trip("a", "AB", 0, train="1")
+    assert outcome(day(out, trip("b", "BA", 300, train="1")), "turnback") == ("pass", 0, "B")
+    verdict = day(out, trip("b", "BA", 299.8, train="1"))
+    assert fault(verdict, "turnback") == ("too_short", "B", "a", 180, 119.8, 120)
+    assert said(verdict, "turnback") == "its train has 119.8 s to turn for trip b, and needs 120 s"
+
+
+def test_a_train_on_two_trips_at_once_fails_with_no_rule():
+    verdict = day(trip("a", "AB", 0, train="1"), trip("b", "BA", 100, train="1"), turnback_s=None)
+    assert fault(verdict, "turnback") == ("too_short", "B", "a", 180, -80, 0)
+
+
+def test_a_train_needs_time_to_run_empty_to_its_next_trip():
+    out = trip("a", "ABC", 0, train="1")
+    assert day(out, trip("b", "BA", 570, train="1")).passed
+    verdict = day(out, trip("b", "BA", 569, train="1"))
+    assert fault(verdict, "turnback") == ("out_of_place", "C", "a", 330, 239, 240)
+    assert said(verdict, "turnback") == (
+        "its train has 239 s to reach the start of trip b, and needs 240 s"
+    )
+    assert len(verdict.violations) == 1
+
+
+def test_a_track_can_be_taken_the_moment_that_it_is_left_and_no_sooner():
+    slow = {"turnback_tracks": 1, "fleet": None, "turnback_s": 200}
+    assert outcome(periodic(back_s=630, turnback_tracks=1, fleet=None), "turnback") == (
+        "pass",
+        0,
+        "C",
+    )
+    verdict = periodic(back_s=630.2, **slow)
+    assert fault(verdict, "turnback") == ("no_track", "C", "up", 330, -0.2, 0)
+    assert said(verdict, "turnback") == (
+        "finds no turnback track free, of 1, until the train for trip down comes out "
+        "(a gap of -0.2 s)"
+    )
+    assert periodic(back_s=630.2, **slow | {"turnback_tracks": 2}).passed
+
+
+def test_a_long_layover_leaves_the_line_and_holds_no_track():
+    ups = trip("a", "AB", 0, train="1"), trip("b", "AB", 100, train="2")
+    downs = trip("c", "BA", 400, train="2"), trip("d", "BA", 180 + 1801, train="1")
+    assert day(*ups, *downs, turnback_tracks=1).passed
+
+
+def test_it_is_skipped_where_it_could_not_fail():
+    assert skipped(periodic(fleet=None), "turnback").startswith("More trains would meet any")
+    assert skipped(day(trip("a", "AB", 0)), "turnback").startswith("No train turns")
+
+
+def test_layover_written_as_dwell_on_both_trips_is_one_turnback():
+    out = trip("a", "ABC", 0, dwell=[30, 30, 150], train="1")
+    back = trip("b", "CBA", 300, dwell=[150, 30, 30], train="1")
+    assert day(out, back).failed == ["dwell", "turnback"]
+    verdict = day(out, back, layover_as_dwell=True)
+    assert verdict.passed
+    assert outcome(verdict, "turnback") == ("pass", 30, "C")
+
+
+def test_one_time_for_an_arrival_and_the_next_departure_cannot_be_judged():
+    out = trip("a", "AB", 1, dwell=0, run=400, train="1")
+    others = trip("b", "BA", 401, dwell=0, train="1"), trip("c", "AB", 101, dwell=0, train="2")
+    verdict = day(out, *others)
+    assert verdict.passed
+    assert skipped(verdict, "turnback").startswith("1 turnbacks cannot be judged")
+    assert verdict.measured.max_delay_s == 0
