@@ -12,6 +12,7 @@ from metroloop.figures.diagram import plot_diagram
 from metroloop.figures.dwell import plot_dwell
 from metroloop.figures.headways import plot_headways
 from metroloop.figures.loads import plot_loads
+from metroloop.figures.price import plot_price
 from metroloop.figures.reliability import plot_reliability
 from metroloop.figures.running import plot_running
 from metroloop.figures.travel import plot_travel_times
@@ -21,6 +22,7 @@ from validate.verdict import Verdict
 
 if TYPE_CHECKING:
     from optimize.outcome import Outcome
+    from validate.design.result import Design
     from validate.stress.result import Stress
 
 Plots = dict[str, Callable[[], Figure]]
@@ -58,6 +60,11 @@ def stress_plots(stress: "Stress") -> Plots:
         "buildup": partial(plot_buildup, stress),
         "diagram": partial(plot_diagram, stress),
     }
+
+
+def design_plots(design: "Design") -> Plots:
+    chosen = {} if design.verdict is None else verdict_plots(design.verdict)
+    return {"price": partial(plot_price, design), **chosen}
 
 
 def comparison_plots(comparison: Comparison) -> Plots:

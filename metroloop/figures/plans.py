@@ -33,7 +33,7 @@ def plot_objectives(outcome: Outcome) -> Figure:
     rows["Fastest running"] = (baseline.energy_kwh, baseline.cost, baseline.fleet, plan.mean_wait_s)
     money = costs and f"Cost, {costs.currency}".removesuffix(", ")
     measures = zip(
-        ("Energy, kWh", money, "Trains", "Mean wait, s"),
+        ("Traction energy, kWh", money, "Trains", "Mean wait, s"),
         zip(*rows.values(), strict=True),
         strict=True,
     )

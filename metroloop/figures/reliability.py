@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from metroloop.figures.axes import number_ticks
@@ -32,7 +31,8 @@ def plot_reliability(stress: "Stress") -> Figure:
         if factor is not None and percent[0] <= 100 * factor <= percent[-1]:
             label = f"{check} gives out, {factor:.1%}"
             axes.axvline(100 * factor, color=MUTED, ls=dashes, lw=1, label=label)
-    mark_target(axes, stress.threshold)
+    if (target := stress.threshold) is not None:
+        axes.axhline(100 * target, color=ORANGE, lw=1.2, label=f"Target, {100 * target:g}%")
     axes.set(
         xlabel="Demand, % of the scenario's",
         ylabel="Days that meet the targets, %",
@@ -42,8 +42,3 @@ def plot_reliability(stress: "Stress") -> Figure:
     number_ticks(axes.xaxis, 7)
     add_keys(figure, axes.get_legend_handles_labels()[0])
     return figure
-
-
-def mark_target(axes: Axes, target: float | None) -> None:
-    if target is not None:
-        axes.axhline(100 * target, color=ORANGE, lw=1.2, label=f"Target, {100 * target:g}%")

@@ -24,7 +24,7 @@ BLUE, ORANGE, GREEN, SKY, PINK = "#0072b2", "#e69f00", "#009e73", "#56b4e9", "#c
 FAULT = "#c4400a"  # kept for what breaks a limit, and always given a shape of its own too
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
 # From little to much. It darkens all the way, so it reads in grey as well.
-RAMP = ("#b4d48c", "#5cbfa6", "#2896ba", "#2a5ba6", "#191f5c")
+RAMP = ("#abd07e", "#5cbfa6", "#2896ba", "#2a5ba6", "#191f5c")
 HEAT = LinearSegmentedColormap.from_list("heat", ["#f6f8e8", *RAMP])
 
 # Inches. The report shows two narrow figures side by side, and a phone shows one.

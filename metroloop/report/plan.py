@@ -14,18 +14,15 @@ class PlanSummary(NamedTuple):
 
 def plan_summary(outcome: Outcome) -> PlanSummary:
     assert outcome.plan is not None
-    figures = dict(plan_figures(outcome, outcome.plan))
-    if isinstance(outcome, NetOutcome) and (net := outcome.net_energy):
-        figures["Net energy"] = (
-            f"{net.after['net_kwh']:,.1f} kWh, {net.gain:.1%} less than before retiming"
-        )
-    return PlanSummary(_standing(outcome), figures)
+    return PlanSummary(_standing(outcome), dict(plan_figures(outcome, outcome.plan)))
 
 
 def _standing(outcome: Outcome) -> str:
-    least = f"least {outcome.objective.replace('-', ' ')}"
+    if outcome.status == "time_limit":
+        gap, goal = f"{100 * (outcome.gap or 0):.2g}%", outcome.objective.removeprefix("net-")
+        return f"The best found in the time allowed, within {gap} of the least {goal}."
+    if not isinstance(outcome, NetOutcome):
+        return f"The least {outcome.objective}, proven optimal."
     if outcome.status == "optimal":
-        return f"The {least}, proven optimal."
-    if outcome.gap is None:
-        return f"The {least} that was found. It is not proven optimal."
-    return f"The best found in the time allowed, within {100 * outcome.gap:.2g}% of the {least}."
+        return "The least net energy, proven best for these running times."
+    return "The least net energy that was found. It is not proven best."

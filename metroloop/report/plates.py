@@ -21,7 +21,8 @@ _CAPTIONS = {
     "reliability": "The same random days at each level of demand. They are the first of the "
     "test's days, so their share can differ a little from the whole test's.",
     "buildup": "Each cell is the mean for the trains due at that platform and time.",
-    "price": "Each point is a plan that the search tried, on the same random days.",
+    "price": "Each point is a plan that the search tried. Figures are measured on the random days, "
+    "catching up included.",
 }
 
 
