@@ -33,7 +33,7 @@ def staged(folder: StrPath) -> Iterator[Path]:
     except OSError as error:
         raise InputError(
             f"cannot write here ({error.strerror or error})",
-            "Close any program that has its files open, or choose another folder with --out.",
+            "Close any program that has its files open, or choose another folder.",
             file=folder,
         ) from error
 

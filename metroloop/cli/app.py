@@ -1,17 +1,19 @@
 """The `metroloop` command."""
 
 import io
+import logging
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 
-from metroloop.terminal.console import errors
+from metroloop.terminal.console import Warnings, complain, say
 from scenarios.errors import MetroloopError
+from scenarios.staging import to_json
 
 app = typer.Typer(
-    help="Optimise, replay, verify and stress-test metro timetables.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -41,13 +43,36 @@ app.add_typer(imports, name="import", no_args_is_help=True)
 app.add_typer(exports, name="export", no_args_is_help=True)
 
 
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"metroloop {version('metroloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimise, replay, verify and stress-test metro timetables.
+
+    Start with `metroloop run changping`. Exit status: 0 passed, 1 failed, 2 bad input.
+    """
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A pipe on Windows defaults to a code page that lacks most station names.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    logging.getLogger("metroloop").handlers = [Warnings()]
     try:
         app(prog_name="metroloop")
     except MetroloopError as error:
-        errors.print(f"Error: {error}", style="red")
+        complain(f"Error: {error}", "red")
+        if "--json" in sys.argv:
+            sys.stdout.write(to_json({"error": str(error)}) + "\n")
         sys.exit(2)

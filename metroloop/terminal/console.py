@@ -1,5 +1,7 @@
 """The two consoles. Neither reads markup, so a station named `[red]` prints as typed."""
 
+import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -13,6 +15,18 @@ errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_w
 def say(text: str = "", style: str | None = None) -> None:
     """Print a line unbroken, so that a path or a message can be copied or searched for."""
     console.print(text, style=style, soft_wrap=True)
+
+
+def complain(text: str, style: str) -> None:
+    """Print on standard error. A damaged file's bytes, quoted here, must not steer the terminal."""
+    errors.print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", text), style=style)
+
+
+class Warnings(logging.Handler):
+    """Shows what the readers had to assume, such as a code page."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(f"Warning: {record.getMessage()}", "yellow")
 
 
 def table(*headings: str, numbers_from: int = 1) -> Table:

@@ -116,6 +116,13 @@ def test_bad_input_exits_2_and_writes_nothing(cli, words):
     assert not list(Path().iterdir())
 
 
+def test_with_json_an_error_is_an_object_too(cli):
+    done = cli("run", "changping", "--set", "rules.flet\x1b=1", "--json")
+    assert done.status == 2
+    assert "Did you mean 'rules.fleet'?" in done.json["error"]
+    assert "\x1b" not in done.err
+
+
 def test_help_loads_nothing_heavy():
     code = "import sys, metroloop.cli.app; print(*sys.modules)"
     loaded = subprocess.run(
