@@ -60,9 +60,9 @@ def write_feed(path: Path, *, routes: int = 1, trips: int = TRIPS) -> Path:
 
 
 def write_day(feed: Path, folder: Path) -> tuple[Path, Path]:
-    """An imported day with rules, and 500 passengers for each trip in hourly slices."""
+    """An imported day with rules, and 200,000 passengers in hourly slices."""
     trips = import_gtfs(feed, route="0", date=DATE, out=folder).to_dict()["trips"]
-    passengers = 500 * trips * (trips > 2)  # two trips cannot serve a day
+    passengers = 200_000 * (trips > 2)  # two trips cannot serve a day
     counts = np.random.default_rng(1).random((HOURS, STATIONS, STATIONS))
     edges_s = tuple(OPENS_S + 3600.0 * hour for hour in range(HOURS + 1))
     scenario = replace(

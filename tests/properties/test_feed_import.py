@@ -3,8 +3,7 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from metroloop.verbs.feeds import import_gtfs
 from scenarios.errors import InputError
