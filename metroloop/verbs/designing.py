@@ -1,0 +1,52 @@
+"""`design`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from metroloop.verbs.inputs import ScenarioLike, as_scenario
+from scenarios.files.timetable import write_timetable
+from scenarios.staging import StrPath, staged, write_json
+from validate.design.loop import design_plan
+from validate.design.result import Design, Round
+from validate.stress.cases import read_cases
+
+
+def design(
+    scenario: ScenarioLike,
+    *,
+    reliability: float = 0.95,
+    objective: str = "energy",
+    any_headway: bool = False,
+    cases: StrPath | Mapping[str, Any] | None = None,
+    case: str | Sequence[str] = (),
+    seed: int = 0,
+    solver: str = "auto",
+    workers: int | None = None,
+    out: StrPath | None = None,
+    report: bool = True,
+    figures: str | None = None,
+    on_round: Callable[[Round], None] | None = None,
+) -> Design:
+    """Find and certify the plan of least energy or cost that is as reliable as asked.
+
+    `cases` and `case` give the random day and the service targets, as they do for `stress`. If
+    there is any plan, `out` gets timetable.csv, design.json and the report. `on_round` is told of
+    each round as it ends.
+    """
+    result = design_plan(
+        as_scenario(scenario),
+        read_cases(cases),
+        target=reliability,
+        names=[case] if isinstance(case, str) else case,
+        objective=objective,
+        solver=solver,
+        any_headway=any_headway,
+        seed=seed,
+        workers=workers,
+        on_round=on_round,
+    )
+    if out is not None and result.timetable is not None:
+        with staged(out) as folder:
+            write_timetable(result.timetable, folder / "timetable.csv", result.scenario)
+            write_json(folder / "design.json", result.to_dict())
+    return result
