@@ -14,7 +14,7 @@ from validate.journeys import dwells_s, running_times_s, travel_times_s
 from validate.trip_changes import TripChanges, trip_changes
 from validate.verdict import FORMAT, Verdict
 
-NOTICED_S = 0.05  # a mean time that moves by less has not changed
+NOTICED_S = 0.5  # a mean time that moves by less has not changed
 _TOTALS = ("trips", "energy_kwh", "net_kwh", "cost", "passengers", "left_behind", "unserved")
 
 

@@ -68,11 +68,14 @@ def design_plots(design: "Design") -> Plots:
 
 
 def comparison_plots(comparison: Comparison) -> Plots:
-    return {
-        "diagram": partial(plot_diagram, comparison),
-        "headways": partial(plot_headways, comparison),
-        "travel-times": partial(plot_travel_times, comparison),
-    }
+    """Headways and travel times are drawn only where there is something to see."""
+    plots: Plots = {"diagram": partial(plot_diagram, comparison)}
+    periodic = comparison.old.timetable.periodic and comparison.new.timetable.periodic
+    if comparison.longest_gap_s or not periodic:
+        plots["headways"] = partial(plot_headways, comparison)
+    if comparison.run_s or comparison.dwell_s:
+        plots["travel-times"] = partial(plot_travel_times, comparison)
+    return plots
 
 
 def drawn(plots: Mapping[str, Callable[[], Figure]]) -> Iterator[tuple[str, Figure]]:

@@ -53,7 +53,9 @@ def draw_marks(axes: Axes, marks: Sequence[Mark], size: float) -> None:
     if not marks:
         return
     crosses = np.concatenate([mark.points for mark in marks])
-    axes.plot(*crosses.T, zorder=5, **VIOLATION._replace(size=size).style)
+    start_s, end_s = axes.get_xlim()
+    crosses = crosses[(crosses[:, 0] >= start_s) & (crosses[:, 0] <= end_s)]
+    axes.plot(*crosses.T, zorder=5, clip_on=False, **VIOLATION._replace(size=size).style)
     to_inches = axes.transData + axes.figure.dpi_scale_trans.inverted()
     frame = axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted())
     inside, crossed = frame.padded(-_BADGE_IN / 2), to_inches.transform(crosses)

@@ -10,7 +10,7 @@ from simulate.calls import Flags, Floats
 from simulate.roster import STABLING_S
 from simulate.schedule import Schedule
 
-_BULGE_IN = 0.13
+_BULGE_IN, _FULL_BULGE_S = 0.13, 60
 _ARC = np.linspace(0, np.pi, 13)
 
 
@@ -79,8 +79,9 @@ class Paths:
         from_s, to_s = self.departure_s[ends, None], self.arrival_s[starts, None]
         # A train that runs on round a loop only stands.
         bulge = _BULGE_IN * (self.up[ends].astype(float) - self.up[starts])
+        brief = np.clip((to_s - from_s) / _FULL_BULGE_S, 0, 1)
         time_s = from_s + (to_s - from_s) * (1 - np.cos(_ARC)) / 2
-        height = self.levels[ends, None] + bulge[:, None] * np.sin(_ARC)
+        height = self.levels[ends, None] + bulge[:, None] * np.sin(_ARC) * brief
         lifted = ((0, 0), (0, 1), (0, 0))
         arcs = np.pad(np.stack((time_s, height), axis=-1), lifted, constant_values=np.nan)
         return arcs.reshape(-1, 2)

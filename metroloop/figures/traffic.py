@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from metroloop.figures.marks import VIOLATION, Mark, place_marks
 from metroloop.figures.paths import Paths
@@ -95,16 +96,28 @@ def _compared(comparison: Comparison) -> Traffic:
     stations = to_scale(comparison.new.scenario.line, schedules[1].calls)
     old, new = (_planned(schedule, stations) for schedule in schedules)
     starts_s, ends_s = zip(_span_s(old, old), _span_s(new, new), strict=True)
+    was, now = _runs(old), _runs(new)
+    kept = np.isin(now, was)
+    strokes = [
+        Stroke(Key("Unchanged", GREY, size=0.9), new.whole(kept)),
+        Stroke(Key("Old", ORANGE, "dashes", 1.3), old.whole(~np.isin(was, now))),
+        Stroke(Key("New", BLUE, size=1.4), new.whole(~kept)),
+    ]
     return Traffic(
         title=f"{comparison.new.scenario.name}: old and new",
         span_s=(min(starts_s), max(ends_s)),
         paths=new,
-        strokes=[
-            Stroke(Key("Old", ORANGE, "dashes", 1.1), old.whole(old.schedule.worked)),
-            Stroke(Key("New", BLUE, size=1.3), new.whole(new.schedule.worked)),
-        ],
+        strokes=[stroke for stroke in strokes if stroke.drawn],
         marks=list(place_marks(comparison.new, new, _span_s(new, new))),
     )
+
+
+def _runs(paths: Paths) -> NDArray[np.void]:
+    """Each call with the run that leaves it, as one value that can be compared."""
+    calls = paths.schedule.calls
+    onward_s = np.where(calls.last, -1, np.roll(calls.arrival_s, -1))
+    rows = np.column_stack((calls.platform, calls.arrival_s, calls.departure_s, onward_s))
+    return (rows.round(3) + 0.0).view(np.dtype((np.void, rows[0].nbytes))).ravel()
 
 
 def _planned(schedule: Schedule, stations: Stations) -> Paths:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -14,9 +14,13 @@ from markupsafe import Markup, escape
 from metroloop import wording
 from metroloop.figures.axes import hours_and_minutes
 from scenarios.clock import format_clock
+from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
 from validate.findings import figure
 from validate.verdict import Verdict
+
+if TYPE_CHECKING:
+    from optimize.outcome import Outcome
 
 _SOLVERS = {"gurobi": ("Gurobi", "gurobipy"), "highs": ("HiGHS", "highspy")}
 
@@ -37,25 +41,25 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def scope(verdict: Verdict) -> str:
-    """The line and the time that a verdict is about."""
-    line, period, calls = verdict.scenario.line, verdict.scenario.period, verdict._evidence.calls
+def scope(scenario: Scenario, verdict: Verdict | None) -> str:
+    """The line and the time that a report is about."""
+    line, period = scenario.line, scenario.period
     parts = [f"{len(line.stations)} stations{' on a loop' * line.loop}"]
     if line.positions_m:
         parts.append(f"{line.positions_m[-1] / 1000:,.1f} km")
     kind, span_s = "Periodic service", (period.start_s, period.end_s)
-    if not calls.periodic:
+    if verdict is not None and not (calls := verdict._evidence.calls).periodic:
         kind, span_s = "Service day", (calls.departure_s.min(), calls.arrival_s.max())
     return " · ".join((f"{kind}, {'–'.join(map(hours_and_minutes, span_s))}", *parts))
 
 
 def provenance(
-    inputs_hash: str, *, solver: str | None = None, licence: str = "", seed: int | None = None
+    inputs_hash: str, *, outcome: "Outcome | None" = None, seed: int | None = None
 ) -> dict[str, str]:
     solved_by = "None: the timetable was given."
-    if solver is not None:
-        name, package = _SOLVERS[solver]
-        solved_by = f"{name} {_version(package)} (licence: {licence})"
+    if outcome is not None:
+        name, package = _SOLVERS[outcome.solver]
+        solved_by = f"{name} {_version(package)} (licence: {outcome.licence})"
     packages = (
         f"{name} {_version(name)}" for name in ("metroloop", "simpy", "numpy", "matplotlib")
     )

@@ -1,0 +1,40 @@
+"""What the report says of a design."""
+
+from typing import Any
+
+from metroloop import design_wording as words
+from metroloop.report.page import sentence
+from metroloop.report.times import Table
+from metroloop.stress_wording import SCORE_LABELS, describe_day, score_figure
+from validate.design.result import Design
+from validate.stress.scores import limits_in_force
+from validate.stress.sweep import Point
+
+
+def design_values(design: Design) -> dict[str, Any]:
+    headings = ["", "Nominal", "Robust" if design else "Most reliable"]
+    rounds = [words.round_cells(s, design.scenario, design.objective) for s in design.iterations]
+    priced = len(design.prices) > 1 and any(price.candidate for price in design.prices)
+    return {
+        "design": design,
+        "side_by_side": Table("", headings, list(map(list, words.side_by_side(design)))),
+        "claims": [claim.split(": ", 1) for claim in words.claims(design)],
+        "days": [_day(point, named=len(design._points) > 1) for point in design._points],
+        "prices": _table(words.price_rows(design)) if priced else None,
+        "rounds": _table(rounds) if rounds else None,
+        "remedies": [(words.remedy_words(r), words.remedy_options(r)) for r in design.remedies],
+    }
+
+
+def _day(point: Point, *, named: bool) -> tuple[str, str]:
+    label = ", ".join(f"{key} {value}" for key, value in point.labels.items())
+    targets = "; ".join(
+        f"{SCORE_LABELS[name].format(late_s=point.targets.late_s)}, {score_figure(name, limit)}"
+        for name, limit in limits_in_force(point.scenario, point.targets).items()
+    )
+    about = f"{sentence(describe_day(point.case))}. Targets: {targets}."
+    return sentence(label) if named else "The day", about
+
+
+def _table(rows: list[dict[str, str]]) -> Table:
+    return Table("", list(rows[0]), [list(row.values()) for row in rows])
