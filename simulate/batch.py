@@ -40,6 +40,7 @@ class Batch:
             alight_s=schedule.door_s(train.alight_s_per_passenger),
             board_s=schedule.door_s(train.board_s_per_passenger),
             journey=schedule.journey,
+            sets_down=schedule.sets_down,
             pattern=schedule.pattern,
             serves=schedule.serves,
             section=running.section,
@@ -56,14 +57,15 @@ class Batch:
     def run(self, days: Days) -> Log:
         """The log of the measured calls, with a row for each day."""
         calls, flow = self.schedule.calls, days.flow
-        platforms, stations = flow.wanted.shape
+        used = flow.wanted > 0
+        platforms, stations = used.shape
         crowds = Crowds(
             edges_s=flow.edges_s,
             rates=np.ascontiguousarray(flow.rates),
             wanted=flow.wanted,
             opens_s=flow.opens_s,
-            low=flow.wanted.argmax(axis=1),
-            high=flow.wanted.any(axis=1) * (stations - flow.wanted[:, ::-1].argmax(axis=1)),
+            low=used.argmax(axis=1),
+            high=used.any(axis=1) * (stations - used[:, ::-1].argmax(axis=1)),
             # A queue gains at most one group for each call and each time slice.
             room=np.bincount(calls.platform, minlength=platforms) + len(flow.rates),
             crowded=float(days.crowded_share * self.schedule.capacity),

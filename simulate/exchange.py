@@ -38,7 +38,8 @@ class Exchange:
         """Let passengers off and then on, and give the time of departure."""
         calls, log = self.schedule.calls, self.log
         aboard, station = self.aboard[self.schedule.journey[call]], calls.station[call]
-        alighted, aboard[station] = aboard[station], 0.0
+        alighted = aboard[station] if self.schedule.sets_down[call] else 0.0
+        aboard[station] -= alighted
         load, alighting_s = sum(aboard), alighted * self.alight_s[call]
         ready_s = -math.inf if self.ideal else float(doors_s + alighting_s)
 

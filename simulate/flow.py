@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios import limits
-from simulate.calls import Flags, Floats
+from simulate.calls import Floats
 from simulate.schedule import Schedule
 
 
@@ -14,7 +14,7 @@ from simulate.schedule import Schedule
 class Flow:
     edges_s: Floats  # from -inf to inf
     rates: Floats  # passengers a second, by slice, origin and destination
-    wanted: Flags  # by platform and destination: whether that journey starts at this platform
+    wanted: Floats  # by platform and destination: the share of that journey that starts here
     opens_s: Floats  # when passengers start to reach each platform
 
     def changed(self, start_s: float, end_s: float, factor: Floats | float) -> "Flow":
@@ -77,16 +77,19 @@ def _rates(schedule: Schedule) -> tuple[Floats, Floats]:
     return np.concatenate(([-np.inf], edges_s, [np.inf])), np.concatenate((nobody, rates, nobody))
 
 
-def _wanted(schedule: Schedule) -> Flags:
-    """On a loop, passengers go the way with fewer stops, unless no train takes them that way."""
+def _wanted(schedule: Schedule) -> Floats:
+    """On a loop, passengers go the way with fewer stops, unless no train takes them that way.
+
+    Where both ways are as long, half go each.
+    """
     count = len(schedule.scenario.line.stations)
     ahead = np.arange(count) - np.arange(count)[:, None]
-    up = ahead > 0
+    up = (ahead > 0).astype(float)
     if schedule.scenario.line.loop:
         served = np.isfinite(last_chances_s(schedule))
         by_up, by_down = served[:count], served[count:][::-1]
-        up = np.where(by_up == by_down, ahead % count <= count / 2, by_up)
-    return np.concatenate((up & (ahead != 0), (~up & (ahead != 0))[::-1]))
+        up = np.where(by_up == by_down, np.heaviside(count / 2 - ahead % count, 0.5), by_up)
+    return np.concatenate((up * (ahead != 0), ((1 - up) * (ahead != 0))[::-1]))
 
 
 def _opens_s(schedule: Schedule) -> Floats:

@@ -35,6 +35,7 @@ class Trains(NamedTuple):
     alight_s: Floats
     board_s: Floats
     journey: Ints
+    sets_down: Flags
     pattern: Ints
     serves: Flags
     section: Ints
@@ -53,7 +54,7 @@ class Crowds(NamedTuple):
 
     edges_s: Floats
     rates: Floats
-    wanted: Flags
+    wanted: Floats
     opens_s: Floats
     low: Ints  # a platform's destinations lie from `low` to before `high`
     high: Ints
@@ -122,7 +123,8 @@ def run_days(
                 continue
             doors_s = arrival_s[k] + dwell_delay_s[day, k]
             j, p = t.journey[k], t.platform[k]
-            alighted, aboard[j, t.station[k]] = aboard[j, t.station[k]], 0.0
+            alighted = aboard[j, t.station[k]] if t.sets_down[k] else 0.0
+            aboard[j, t.station[k]] -= alighted
             load, door_s = aboard[j].sum(), alighted * t.alight_s[k]
             time_s = max(
                 t.planned_departure_s[k] + held_s[day, k],
@@ -176,9 +178,9 @@ def _doors_close_s(
         _gather(c, q, p, t.station[k], factor, time_s)
         boarders = rate = 0.0
         for d in range(c.low[p], c.high[p]):
-            if t.serves[t.pattern[k], d] and c.wanted[p, d]:
+            if t.serves[t.pattern[k], d]:
                 boarders += q.waiting[p, d]
-                rate += c.rates[q.slice[p], t.station[k], d] * factor
+                rate += c.rates[q.slice[p], t.station[k], d] * c.wanted[p, d] * factor
         boarders = min(room, boarders)
         done_s = ready_s + _boarding_s(t, c, k, load, boarders)
         if done_s <= time_s + 1e-9:

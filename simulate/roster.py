@@ -11,9 +11,11 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scenarios.timetable import Timetable
-from simulate.calls import Calls, Floats, Ints, write_out
+from simulate.calls import Calls, Ints, write_out
+from simulate.empty_runs import EmptyRuns, plan_empty_runs
 
 STABLING_S = 1800  # on a service day, a train that waits longer than this leaves the line
+_DUTIES_WEIGHED = 1000  # bounds the memory; with more duties the fleet can only come out too high
 
 
 class Link(NamedTuple):
@@ -38,15 +40,15 @@ class Roster:
 
 def draw_up(scenario: Scenario, calls: Calls) -> Roster:
     """Follow the train column. Elsewhere, an arriving train takes the first departure it can."""
-    empty_s = _empty_runs_s(scenario, calls)
+    empty = plan_empty_runs(scenario, calls)
     named = _named_trains(calls)
     links = [
-        _named_link(scenario, calls, empty_s, calls.ends[before], calls.starts[after])
+        _named_link(calls, empty, calls.ends[before], calls.starts[after])
         for trips in named.values()
         for before, after in pairwise(trips)
     ]
     pools = _pools(scenario, calls)
-    fleet = _named_fleet(scenario, calls, empty_s, named) + sum(pool.trains for pool in pools)
+    fleet = _named_fleet(scenario, calls, empty, named) + sum(pool.trains for pool in pools)
     balanced = all(pool.balanced for pool in pools)
     missing = max(0, fleet - (scenario.rules.fleet or fleet)) * balanced
     borrowed = _squeeze(pools, missing)
@@ -89,51 +91,43 @@ def _named_trains(calls: Calls) -> dict[str, list[int]]:
     return dict(trains)
 
 
-def _named_link(scenario: Scenario, calls: Calls, empty_s: Floats, end: int, start: int) -> Link:
+def _named_link(calls: Calls, empty: EmptyRuns, end: int, start: int) -> Link:
     planned_s = calls.arrival_s[start] - calls.departure_s[end]
     turns = calls.station[end] == calls.station[start] and calls.up[end] != calls.up[start]
     if turns and planned_s == 0 and not (calls.stated[end] or calls.stated[start]):
         # One time for all four moments: the turnback is hidden in the last run before it.
         return Link(int(end), int(start), 0.0, 0.0, stated=False)
-    needs_s = _needs_s(scenario, calls, empty_s, np.array([end]), start)[0]
-    return Link(int(end), int(start), planned_s, needs_s)
-
-
-def _needs_s(scenario: Scenario, calls: Calls, empty_s: Floats, ends: Ints, start: int) -> Floats:
-    """The time to get from each of some last calls to a first call, and to face its way."""
-    turning_s = (scenario.rules.turnback_s or 0) * (calls.up[ends] != calls.up[start])
-    return empty_s[calls.station[ends], calls.station[start]] + turning_s
-
-
-def _empty_runs_s(scenario: Scenario, calls: Calls) -> Floats:
-    """The least time from each station to each other, at the best pace that any trip shows."""
-    count = len(scenario.line.stations)
-    legs = np.flatnonzero(~calls.last)
-    here, there = calls.station[legs], calls.station[legs + 1]
-    run_s = calls.arrival_s[legs + 1] - calls.departure_s[legs]
-    gaps_s = np.full(count, np.inf)
-    for low, high in ((here, there), (there, here)):
-        adjacent = (high - low) % count == 1 if scenario.line.loop else high - low == 1
-        np.minimum.at(gaps_s, low[adjacent], run_s[adjacent])
-    along_s = np.cumsum(np.concatenate(([0], np.nan_to_num(gaps_s, posinf=0))))
-    apart_s = np.abs(along_s[:-1, None] - along_s[:-1])
-    return np.minimum(apart_s, along_s[-1] - apart_s) if scenario.line.loop else apart_s
+    return Link(int(end), int(start), planned_s, empty.needs_s(np.array([end]), start)[0])
 
 
 def _named_fleet(
-    scenario: Scenario, calls: Calls, empty_s: Floats, named: dict[str, list[int]]
+    scenario: Scenario, calls: Calls, empty: EmptyRuns, named: dict[str, list[int]]
 ) -> int:
     """Names are duties. A train that has finished one can take another that it can get to."""
-    if calls.periodic:
+    if calls.periodic or len(named) < 2:
         return len(named)
-    finished: list[int] = []  # the last call of each train so far
-    for trips in named.values():
-        start, ends = calls.starts[trips[0]], np.array(finished, dtype=int)
-        there_s = calls.departure_s[ends] + _needs_s(scenario, calls, empty_s, ends, start)
-        if len(free := np.flatnonzero(there_s <= calls.arrival_s[start] + _slack_s(scenario))):
-            del finished[free[there_s[free].argmax()]]
-        finished.append(max(calls.ends[trips], key=lambda end: calls.departure_s[end]))
-    return len(finished)
+    duties = list(named.values())
+    ends = np.array([max(calls.ends[trips], key=calls.departure_s.__getitem__) for trips in duties])
+    earlier = []  # for each duty, those whose trains could take it
+    for number, trips in enumerate(duties):
+        start = calls.starts[trips[0]]
+        there_s = calls.departure_s[ends[:number]] + empty.needs_s(ends[:number], start)
+        free = np.flatnonzero(there_s <= calls.arrival_s[start] + _slack_s(scenario))
+        earlier.append(free[-_DUTIES_WEIGHED:].copy())
+    return len(duties) - _most_pairs(earlier)
+
+
+def _most_pairs(choices: list[Ints]) -> int:
+    """How many rows can each have one of their own choices, with none given out twice."""
+    if not any(map(len, choices)):
+        return 0
+    # SciPy takes a while to load, and most timetables never get here.
+    from scipy.sparse import csgraph, csr_array
+
+    columns, rows = np.concatenate(choices), np.cumsum([0, *map(len, choices)])
+    parts = np.ones(len(columns), dtype=bool), columns.astype(np.int32), rows.astype(np.int32)
+    graph = csr_array(parts, shape=(len(choices), len(choices)))
+    return int(np.sum(csgraph.maximum_bipartite_matching(graph) >= 0))
 
 
 class _Pool:
@@ -165,7 +159,7 @@ class _Pool:
         """Links that draw at most `spare` trains from the depot, unless a train would not be in."""
         coming, waiting, links = deque(self.ends), deque[int](), []
         for start in self.starts:
-            while coming and self._link(coming[0], start).planned_s >= self.needs_s - self.slack_s:
+            while coming and self._is_in(coming[0], start, self.needs_s - self.slack_s):
                 waiting.append(coming.popleft())
             if waiting:
                 # On a day the last train in shows which of the others are spare, and get stabled.
@@ -173,7 +167,7 @@ class _Pool:
             elif spare:
                 spare -= 1
                 continue
-            elif coming and self._link(coming[0], start).planned_s >= 0:
+            elif coming and self._is_in(coming[0], start, 0):
                 end = coming.popleft()
             else:
                 return None
@@ -182,6 +176,12 @@ class _Pool:
         turning = [link for link in links if link.planned_s <= STABLING_S]
         in_order = sorted((link.end for link in turning), key=lambda k: self.calls.departure_s[k])
         return stabled + list(map(self._link, in_order, (link.start for link in turning)))
+
+    def _is_in(self, end: int, start: int, by_s: float) -> bool:
+        """Trips of next to no time could otherwise each bring the train that works the other."""
+        calls = self.calls
+        set_out_first = calls.departure_s[calls.starts[calls.trip[end]]] < calls.departure_s[start]
+        return set_out_first and self._link(end, start).planned_s >= by_s
 
     def _link(self, end: int, start: int) -> Link:
         planned_s = self.calls.arrival_s[start] - self.calls.departure_s[end]

@@ -36,8 +36,10 @@ class Schedule:
     enters_after: Ints  # the call before, in the platform's order of arrival
     leaves_after: Ints  # the call before, in its order of departure; a last call has no part in it
     track: Ints  # the platform track that the call holds
+    came_in: Ints  # the call that took that track: itself, or the last of the train's trip before
     turnback_track: Ints  # the track that a last call's train turns on
     journey: Ints  # the calls that share one load: a trip, or several laps of a loop
+    sets_down: Flags  # false where a lap ends, and the next lap's first call is the same stop
     pattern: Ints  # the call's row in `serves`
     serves: Flags  # by pattern and station: whether the train will call there
 
@@ -100,8 +102,14 @@ def make_schedule(
     for link in links:
         came_from[link.start], turn_s[link.start] = link.end, link.needs_s
     onward = [link for link in links if calls.platform[link.end] == calls.platform[link.start]]
-    enters_after, leaves_after, track = _platform_order(scenario, calls, worked, onward)
-    journey, pattern, serves = _destinations(scenario, calls, onward if scenario.line.loop else [])
+    ends, starts = _stays(scenario, calls, worked, onward)
+    # A train that stays stands at the platform once, under its next trip's name.
+    queues, came_in = worked.copy(), np.arange(len(calls))
+    queues[ends] = False
+    came_in[starts] = np.where(calls.arrival_s[ends] < calls.arrival_s[starts], ends, starts)
+    enters_after, leaves_after, track = _platform_order(scenario, calls, queues)
+    run_on = _run_on(calls, onward) if scenario.line.loop else []
+    journey, pattern, serves = _destinations(scenario, calls, run_on)
     return Schedule(
         scenario=scenario,
         calls=calls,
@@ -114,8 +122,10 @@ def make_schedule(
         enters_after=enters_after,
         leaves_after=leaves_after,
         track=track,
+        came_in=came_in,
         turnback_track=_turnback_tracks(scenario, calls, links),
         journey=journey,
+        sets_down=_sets_down(calls, run_on),
         pattern=pattern,
         serves=serves,
     )
@@ -131,14 +141,27 @@ def _dwell_min_s(scenario: Scenario, calls: Calls) -> Floats:
     return np.minimum(least_s, dwell_s) if calls.rounding_s else least_s
 
 
-def _platform_order(
-    scenario: Scenario, calls: Calls, worked: Flags, onward: list[Link]
-) -> tuple[Ints, Ints, Ints]:
+def _stays(scenario: Scenario, calls: Calls, worked: Flags, onward: list[Link]) -> Ints:
+    """The last calls whose trains stay at the platform, and the first calls that they stay for.
+
+    A train that is not next in, and has the time, is taken to clear the platform and come back.
+    """
+    next_in = np.full(len(calls), NONE)
+    for group in calls.by_platform(worked, calls.arrival_s, calls.departure_s):
+        next_in[group[:-1]] = group[1:]
+    least_s = max(scenario.rules.separation_s, SAME_MOMENT_S)
+    stays = {k.end: k.start for k in onward if next_in[k.end] == k.start or k.planned_s < least_s}
+    # The stop that closes a circle is the next lap's first, even if each lap names its own train.
+    for end in calls.ends[calls.platform[calls.ends] == calls.platform[calls.starts]].tolist():
+        if next_in[end] != NONE and calls.first[next_in[end]]:
+            stays.setdefault(end, next_in[end])
+        if not calls.stated[end - 1]:  # with no dwells stated, that lap may seem to leave first
+            stays.setdefault(end, end)
+    return np.array([list(stays), list(stays.values())], dtype=int)
+
+
+def _platform_order(scenario: Scenario, calls: Calls, queues: Flags) -> tuple[Ints, Ints, Ints]:
     line = scenario.line
-    # A train that runs on stands at the platform once, under its next trip's name.
-    queues = worked.copy()
-    queues[[link.end for link in onward]] = False
-    queues[calls.ends[calls.platform[calls.ends] == calls.platform[calls.starts]]] = False
     # At the end of the line, an arrival with no stated dwell may be at either of its platforms.
     terminal = ((calls.platform + 1) % len(line.stations) == 0) & (not line.loop)
     stands = ~(calls.last & ~calls.stated & terminal)
@@ -182,13 +205,30 @@ def _share_out(freed_s: Floats, tracks: int) -> Ints:
     return np.array(taken, dtype=int)
 
 
+def _run_on(calls: Calls, onward: list[Link]) -> list[Link]:
+    """The links from lap to lap through which passengers stay aboard."""
+    return [
+        link
+        for link in onward
+        if calls.departure_s[link.end] <= calls.departure_s[link.start]
+        and link.planned_s <= STABLING_S
+    ]
+
+
+def _sets_down(calls: Calls, laps: list[Link]) -> Flags:
+    """With no layover between two laps, those who alight use the dwell that the second states."""
+    sets_down = np.ones(len(calls), dtype=bool)
+    for end, start, planned_s, *_ in laps:
+        sets_down[end] = calls.stated[end] or not calls.stated[start] or planned_s >= SAME_MOMENT_S
+    return sets_down
+
+
 def _destinations(scenario: Scenario, calls: Calls, laps: list[Link]) -> tuple[Ints, Ints, Flags]:
     journey = np.arange(len(calls.trips))
     next_lap = {}
     for link in sorted(laps, key=lambda link: calls.departure_s[link.start]):
-        if calls.departure_s[link.end] <= calls.departure_s[link.start]:
-            journey[calls.trip[link.start]] = journey[calls.trip[link.end]]
-            next_lap[calls.trip[link.end]] = calls.trip[link.start]
+        journey[calls.trip[link.start]] = journey[calls.trip[link.end]]
+        next_lap[calls.trip[link.end]] = calls.trip[link.start]
 
     bounds = pairwise([*calls.starts, len(calls)])
     routes = [tuple(calls.station[start:end].tolist()) for start, end in bounds]

@@ -1,5 +1,6 @@
 """What the checks look at: one timetable, as written and as replayed."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -46,6 +47,20 @@ class Evidence:
         if np.all(self.delay_s < 1e-9) and not self.replayed["refused"].any():
             return self.replayed
         return run_as_written(self.schedule, self.day)
+
+    @cached_property
+    def loaded(self) -> Flags:
+        """The calls whose passengers are judged.
+
+        Where demand varies and the headway does not divide the period, the trains of the warm-up
+        are out of step with the period's last ones. So those are followed to their trips' ends.
+        """
+        calls, period = self.calls, self.scenario.period
+        if len(self.day.flow.rates) == 1 or math.isclose(calls.scale, 1):
+            return calls.measured
+        every_s = max(trip.every_s or 0 for trip in calls.trips)
+        in_time = calls.departure_s[calls.starts][calls.trip] < period.end_s + every_s
+        return calls.measured | (in_time & (calls.departure_s >= period.start_s))
 
     @cached_property
     def delay_s(self) -> Floats:

@@ -258,3 +258,20 @@ def test_on_a_loop_passengers_go_the_short_way_and_ride_on_into_the_next_lap():
     assert lap.aboard.values == approx([load, 0, 0, 0, load, load] + [0] * 6)
     assert lap.alighted.values == approx([0, load] + [0] * 10)
     assert (record.arrival_s == record.planned_arrival_s).all()
+
+
+def test_on_a_loop_passengers_for_the_far_side_go_half_each_way():
+    demand = np.zeros((4, 4))
+    demand[0, 2] = 1200
+    scenario = tiny.scenario(line=tiny.line("ABCD", loop=True), demand=Demand(demand), fleet=None)
+    laps = trip("up", "ABCDA", 0, every_s=300), trip("down", "ADCBA", 0, every_s=300)
+    record = replay(scenario, timetable(*laps))
+    assert record.aboard[record.repeat == 1].values == approx([50, 50, 0, 0, 0] * 2)
+
+
+def test_nobody_rides_on_into_a_lap_that_starts_after_the_train_is_stabled():
+    demand = Demand([[0, 0, 0], [0, 0, 0], [0, 1200, 0]])
+    scenario = tiny.scenario(line=tiny.line(loop=True), demand=demand, fleet=None)
+    for layover_s, riders in ((1800, 110), (1801, 0)):
+        laps = trip("a", "ABCA", 0), trip("b", "ABCA", 450 + layover_s)
+        assert replay(scenario, timetable(*laps)).boarded[2] == approx(riders)

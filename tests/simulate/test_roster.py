@@ -55,8 +55,8 @@ def test_new_names_avoid_those_in_use_and_ignore_the_fleet():
     [
         (trip("b", "CB", 450, train="2"), 1),
         (trip("b", "CB", 449, train="2"), 2),
-        (trip("b", "AB", 570, train="2"), 1),  # two empty runs of 120 s
-        (trip("b", "AB", 569, train="2"), 2),
+        (trip("b", "AB", 810, train="2"), 1),  # two empty runs and two turnbacks
+        (trip("b", "AB", 809, train="2"), 2),
     ],
 )
 def test_one_train_works_two_named_duties_if_it_can_get_from_one_to_the_other(second, fleet):

@@ -7,7 +7,7 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from simulate.calls import Floats, Ints
+from simulate.calls import Flags, Floats, Ints
 from validate.evidence import Evidence
 from validate.findings import Check, Occurrence, Status, Violation, figure
 
@@ -30,6 +30,7 @@ class Bound:
     tolerance: float
     doubt: float = 0.0  # how far the real value may be from the written one
     gives_margin: bool = True
+    among: Flags | None = None  # the calls that count, if not just the measured ones
 
     @property
     def limit(self) -> Floats:
@@ -54,7 +55,8 @@ def conclude(
     """A check passes only if it judged something, found no fault, and left nothing `unjudged`."""
     found, margins, doubtful = list(violations), [], 0
     for bound in bounds:
-        room = np.where(evidence.calls.measured[bound.calls], bound.room, np.nan)
+        among = evidence.calls.measured if bound.among is None else bound.among
+        room = np.where(among[bound.calls], bound.room, np.nan)
         over = room < -bound.tolerance - ROUNDING_ERROR
         broken = over & (room <= -bound.doubt)
         doubtful += int(np.sum(over & ~broken))

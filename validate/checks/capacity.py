@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scenarios.clock import format_clock
 from simulate.calls import Floats
 from simulate.flow import last_chances_s
 from validate.checks.bounds import Bound, conclude
@@ -28,6 +29,7 @@ def check_capacity(evidence: Evidence) -> Check:
         place=evidence.section,
         says="{value} passengers want a train that holds {limit}",
         tolerance=1e-6,
+        among=evidence.loaded,
     )
     nobody = scenario.demand.total > 0 and not evidence.day.flow.rates.any()
     return conclude(
@@ -36,8 +38,23 @@ def check_capacity(evidence: Evidence) -> Check:
         [load],
         violations=list(_without_a_train(evidence)),
         unjudged=["No demand falls within the period. Mend [period]."] if nobody else [],
+        notes=list(_beyond_demand(evidence)),
         if_nothing="Add train.capacity.",
     )
+
+
+def _beyond_demand(evidence: Evidence) -> Iterator[str]:
+    """A pass on one hour's demand must not read as a pass for the whole day."""
+    calls, edges_s = evidence.calls, evidence.day.flow.edges_s
+    if calls.periodic:
+        return
+    start_s, end_s = edges_s[1], edges_s[-2]
+    before = calls.arrival_s[calls.ends] < start_s - 3600
+    if np.any(before | (calls.departure_s[calls.starts] > end_s + 3600)):
+        yield (
+            f"Demand covers only {format_clock(start_s)} to {format_clock(end_s)}. "
+            "Trains at other times are taken as empty."
+        )
 
 
 def stranded(evidence: Evidence, grace_s: Floats | float = 0.0) -> Floats:
@@ -58,11 +75,12 @@ def stranded(evidence: Evidence, grace_s: Floats | float = 0.0) -> Floats:
 def _without_a_train(evidence: Evidence) -> Iterator[Violation]:
     calls, line = evidence.calls, evidence.scenario.line
     followers, leaders = evidence.departures
-    longest_gap_s = np.zeros(len(line.platforms))
+    usual_gap_s = np.zeros(len(line.platforms))
     gaps_s = calls.departure_s[followers] - calls.departure_s[leaders]
-    np.maximum.at(longest_gap_s, calls.platform[followers], gaps_s)
+    for platform in np.unique(calls.platform[followers]):
+        usual_gap_s[platform] = np.median(gaps_s[calls.platform[followers] == platform])
     never = stranded(evidence, 1e12)
-    too_late = stranded(evidence, longest_gap_s) - never
+    too_late = stranded(evidence, usual_gap_s) - never
     if too_late.sum() <= STRANDED_SHARE * evidence.day.flow.passengers(-1e12, 1e12).sum():
         too_late[:] = 0
     chances_s = last_chances_s(evidence.schedule).max(axis=1)

@@ -33,6 +33,7 @@ def check_dwell(evidence: Evidence) -> Check:
             kind="boarding",
             at_least=evidence.written["door_s"][stops] if has_doors else None,
             says="dwells {value} s, but alighting and boarding take {limit} s",
+            among=evidence.loaded,
         ),
     ]
     unjudged, notes = [], []

@@ -23,8 +23,13 @@ def check_fleet(evidence: Evidence) -> Check:
             tightest=fault.place,
             violations=(fault,),
         )
-    if evidence.rules.turnback_s is None and any(t.train is None for t in evidence.calls.trips):
-        note = f"At least {needs} trains are needed. Add rules.turnback_s, or a train column."
+    unnamed = any(trip.train is None for trip in evidence.calls.trips)
+    # With more names than trains, whether one train can work two duties depends on its turnback.
+    if evidence.rules.turnback_s is None and (
+        unnamed or len(evidence.schedule.roster.trains) > has
+    ):
+        remedy = "Add rules.turnback_s" + ", or a train column" * unnamed
+        note = f"At least {needs} trains are needed. {remedy}."
         return Check(status="skipped", unit="trains", notes=(note,))
     return Check(status="pass", unit="trains", margin=has - needs)
 

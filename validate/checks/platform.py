@@ -1,24 +1,22 @@
 """A platform holds one train, and trains keep their order."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
-from simulate.calls import NONE, Ints
+from simulate.calls import NONE
 from simulate.schedule import SAME_MOMENT_S
 from validate.checks.bounds import Bound, conclude
+from validate.checks.overtaking import overtaking
 from validate.evidence import Evidence
 from validate.findings import Check, Occurrence, Violation
 
 
 def check_platform(evidence: Evidence) -> Check:
     calls, rules = evidence.calls, evidence.rules
-    entering = np.flatnonzero(evidence.schedule.stands_after != NONE)
-    ahead = evidence.schedule.stands_after[entering]
+    follows = evidence.schedule.stands_after != NONE
+    entering, ahead = evidence.schedule.came_in[follows], evidence.schedule.stands_after[follows]
     followers, leaders = evidence.departures
-    behind, in_front = _arrivals_in_order_of_departure(evidence)
     bounds = [
         Bound(
             kind="occupied",
@@ -34,7 +32,7 @@ def check_platform(evidence: Evidence) -> Check:
             tolerance=rules.tolerance_s,
             doubt=calls.rounding_s,
         ),
-        # These two hold whatever the rules, so no tolerance can excuse them.
+        # This holds whatever the rules, so no tolerance can excuse it.
         Bound(
             kind="same_moment",
             calls=followers,
@@ -47,19 +45,7 @@ def check_platform(evidence: Evidence) -> Check:
             tolerance=0,
             gives_margin=False,
         ),
-        Bound(
-            kind="overtaking",
-            calls=behind,
-            other=in_front,
-            value=calls.arrival_s[behind] - calls.arrival_s[in_front],
-            at_least=SAME_MOMENT_S,
-            place=evidence.platform,
-            says="catches or passes trip {other} on the way here (a gap of {value} s)",
-            on_arrival=True,
-            tolerance=0,
-            doubt=calls.rounding_s,
-            gives_margin=False,
-        ),
+        overtaking(evidence),
     ]
     hidden = (
         "Where arrival equals departure, only the order of trains can be judged, "
@@ -73,37 +59,6 @@ def check_platform(evidence: Evidence) -> Check:
         unjudged=[hidden] if evidence.padded.any() else [],
         if_nothing="No platform has two trains. Add trips.",
     )
-
-
-def _arrivals_in_order_of_departure(evidence: Evidence) -> tuple[Ints, Ints]:
-    """Pairs of arrivals: a train, and the one that left their last common stop before it."""
-    calls, line = evidence.calls, evidence.scenario.line
-    starts = defaultdict(list)  # of the trips that have each stopping pattern
-    for start, end in zip(calls.starts, calls.ends, strict=True):
-        starts[tuple(calls.platform[start : end + 1].tolist())].append(start)
-    stretches = {
-        stretch
-        for route, other in combinations_with_replacement(map(tuple, starts), 2)
-        for stretch in pairwise(filter(set(other).__contains__, route))
-    }
-    pairs = [np.empty((2, 0), dtype=int)]
-    for origin, destination in sorted(stretches):
-        passed = [line.sections[i].origin for i in line.sections_between(origin, destination)[1:]]
-        if any(line.stations[line.index(name)].platforms > 1 for name in passed):
-            continue
-        runs = [
-            np.add.outer([stop, route.index(destination, stop + 1)], firsts)
-            for route, firsts in starts.items()
-            if origin in route and destination in route[(stop := route.index(origin)) + 1 :]
-        ]
-        leaving, arriving = np.concatenate(runs, axis=1)
-        arriving = arriving[np.lexsort((calls.arrival_s[arriving], calls.departure_s[leaving]))]
-        pairs.append(np.array([arriving[1:], arriving[:-1]]))
-    behind, in_front = np.unique(np.concatenate(pairs, axis=1), axis=1)
-    # Where a second train has room to come in, a padded time may well be later than its arrival.
-    roomy = np.array([station.platforms > 1 for station in line.stations])[calls.station]
-    known = ~(evidence.padded & (roomy | calls.last))[in_front]
-    return behind[known], in_front[known]
 
 
 def _deadlock(evidence: Evidence) -> Iterator[Violation]:

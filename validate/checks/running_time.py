@@ -51,7 +51,12 @@ def check_running_time(evidence: Evidence) -> Check:
             )
         if len(bare := runs[unlimited & stopping]):
             unjudged.append(f"Add profiles or a length for {evidence.section(bare[0])}.")
-        if not stopping.all():
+        if len(bare := runs[unlimited & ~stopping]):
+            unjudged.append(
+                f"Add lengths and rules.speed_max_kmh for {evidence.section(bare[0])}, "
+                "which passes stations."
+            )
+        elif not stopping.all():
             notes.append("Runs that pass stations are held to the speed limits only.")
     return conclude(
         evidence,

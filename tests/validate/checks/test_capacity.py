@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -87,3 +88,33 @@ def test_crowds_that_late_trains_leave_fail_it_only_if_no_other_check_has_found_
 
 def test_without_a_capacity_it_is_skipped():
     assert skipped(periodic(capacity=None), "capacity") == "Add train.capacity."
+
+
+def test_a_long_gap_earlier_in_the_day_excuses_nobody_after_the_last_train():
+    demand = Demand(
+        [[[0, 0, 0], [0, 0, 0], [n, 0, 0]] for n in (0, 1200)], (20_000, 30_000, 33_600)
+    )
+    starts_s = (20_000, 20_300, 30_000, 30_300, 30_600)
+    verdict = day(*(trip(str(s), "CBA", s) for s in starts_s), demand=demand)
+    assert fault(verdict, "capacity")[:5] == ("after_last_train", "C (down)", None, 30_630, 890)
+
+
+def test_the_period_s_last_passengers_are_followed_to_their_destinations():
+    # One train takes both crowds, and leaves B after the period. The train a period earlier
+    # would be 240 s out of step, and each crowd would have a train to itself.
+    crowds = np.zeros((3, 3, 3))
+    crowds[1, 0, 2] = crowds[2, 1, 2] = 300
+    demand = Demand(crowds, edges_s=(0, 3300, 3580, 3600))
+    changes = {"demand": demand, "speed_min_kmh": None, "board_s_per_passenger": 0}
+    trips = trip("up", "ABC", 190, run=340, every_s=420)
+    verdict = day(trips, **changes, alight_s_per_passenger=0)
+    assert fault(verdict, "capacity") == ("overload", "B - C", "up", 3950, 600, 400)
+
+
+def test_a_day_that_is_much_longer_than_its_demand_says_so():
+    demand = Demand([[0, 0, 0], [0, 0, 0], [100, 0, 0]])
+    trips = [trip(str(n), "CBA", 1800 * n) for n in range(6)]
+    assert day(*trips[:4], demand=demand).checks["capacity"].notes == ()
+    assert day(*trips, demand=demand).checks["capacity"].notes == (
+        "Demand covers only 00:00:00 to 01:00:00. Trains at other times are taken as empty.",
+    )

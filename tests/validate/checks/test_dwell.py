@@ -1,6 +1,7 @@
 import pytest
 from pytest import approx
 
+from scenarios.demand import Demand
 from tests import tiny
 from tests.tiny import trip
 from tests.verdicts import day, fault, outcome, periodic, said, skipped, stations
@@ -81,3 +82,15 @@ def test_passengers_alone_are_enough_to_judge_and_without_them_nothing_is():
     assert skipped(periodic(**no_limits, demand=None), "dwell")
     no_rates = {"board_s_per_passenger": None, "alight_s_per_passenger": None}
     assert skipped(periodic(**no_limits, **no_rates), "dwell")
+
+
+def test_where_one_lap_ends_and_the_next_starts_the_doors_serve_both():
+    # At A, 100 get off and 100 get on: 20 s and 15 s.
+    demand = Demand([[0, 1200, 0], [0, 0, 0], [1200, 0, 0]])
+    doors = {"alight_s_per_passenger": 0.2, "board_s_per_passenger": 0.15}
+    laps = trip("lap", "ABCA", 0, run=170, every_s=300)
+    verdict = day(laps, line=tiny.line(loop=True), demand=demand, **doors)
+    assert fault(verdict, "dwell") == ("boarding", "A (up)", "lap", 30, 30, 35)
+    # With a layover between the laps, they get off in that.
+    laps = trip("lap", "ABCA", 0, run=160, every_s=300)
+    assert day(laps, line=tiny.line(loop=True), demand=demand, **doors).passed

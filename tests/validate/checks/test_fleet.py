@@ -45,3 +45,25 @@ def test_without_a_turnback_time_it_can_fail_but_not_pass():
     assert "fleet" in periodic(turnback_s=None, fleet=2).failed
     named = day(trip("a", "AB", 0, train="1"), turnback_s=None, fleet=1)
     assert outcome(named, "fleet") == ("pass", 0, None)
+
+
+def test_duties_are_joined_in_the_way_that_takes_fewest_trains():
+    # Either train can get to B for trip c, but only the one at A can take trip d.
+    first = trip("a", "ABC", 0, train="1"), trip("b", "CBA", 110, train="2")
+    then = trip("c", "BC", 700, train="3"), trip("d", "AB", 720, train="4")
+    assert day(*first, *then, turnback_s=100).measured.fleet == 2
+
+
+def test_duties_are_not_joined_into_a_pass_without_a_turnback_time():
+    duties = trip("a", "AB", 0, train="1"), trip("b", "BA", 180, train="2")
+    assert skipped(day(*duties, turnback_s=None, fleet=1), "fleet") == (
+        "At least 1 trains are needed. Add rules.turnback_s."
+    )
+    assert outcome(day(*duties, turnback_s=None, fleet=2), "fleet") == ("pass", 1, None)
+
+
+def test_trips_that_take_no_time_cannot_each_bring_the_train_for_the_other():
+    trips = trip("a", "AB", 60, dwell=0, run=0), trip("b", "BA", 60, dwell=0, run=0)
+    verdict = day(*trips, turnback_s=None)
+    assert verdict.measured.fleet == 2
+    assert not verdict.record.departure_s.isnull().any()

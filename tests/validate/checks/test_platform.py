@@ -1,3 +1,5 @@
+import pytest
+
 from tests import tiny
 from tests.tiny import trip
 from tests.verdicts import day, fault, outcome, periodic, said, skipped, stations
@@ -69,3 +71,64 @@ def test_a_deadlock_fails_after_its_cause():
     )
     assert "deadlock" in skipped(verdict, "energy")
     assert verdict.measured.max_delay_s is None
+
+
+def test_a_train_that_goes_on_later_under_a_new_name_holds_the_platform_at_both_stops():
+    ends, goes_on = trip("a", "AB", 100, train="1"), trip("b", "BC", 900, train="1")
+    lax = {"dwell_max_s": None, "headway_min_s": None}
+    verdict = day(ends, goes_on, trip("c", "ABC", 0, dwell=[30, 110, 30]), **lax)
+    assert fault(verdict, "platform") == ("occupied", "B (up)", "a", 250, -10, 0)
+    verdict = day(ends, goes_on, trip("c", "ABC", 0, dwell=[30, 100, 30]), **lax)
+    assert verdict.passed
+
+
+def test_a_train_that_stays_for_its_next_trip_holds_the_platform_from_its_arrival():
+    stays = trip("a", "AB", 100, train="1"), trip("b", "BC", 280, train="1")
+    ahead = trip("c", "ABC", 0, dwell=[30, 80, 30])
+    lax = {"dwell_max_s": None, "headway_min_s": None}
+    verdict = day(*stays, ahead, separation_s=20, **lax)
+    assert (outcome(verdict, "platform"), verdict.measured.max_delay_s) == (
+        ("pass", 0, "B (up)"),
+        0,
+    )
+    assert fault(day(*stays, ahead, separation_s=21, **lax), "platform")[-2:] == (20, 21)
+
+
+@pytest.mark.parametrize("train", [None, "1"])
+def test_a_lap_cannot_end_at_a_platform_where_a_train_stands(train):
+    loop = tiny.line(loop=True)
+    lap = trip("a", "ABCA", 0, train=train)
+    verdict = day(lap, trip("b", "AB", 440, train="2"), line=loop)
+    assert fault(verdict, "platform") == ("occupied", "A (up)", "a", 450, -20, 0)
+    # The lap's own train may start the next one, whatever name it then has.
+    assert day(lap, trip("b", "AB", 450, train="2"), line=loop, separation_s=60).passed
+
+
+def test_trains_keep_their_order_on_a_second_lap_too():
+    slow = trip("slow", "ABCAB", 0, run=[120, 120, 120, 400])
+    verdict = day(slow, trip("b", "AB", 600), line=tiny.line(loop=True), speed_min_kmh=None)
+    assert fault(verdict, "platform")[:3] == ("overtaking", "B (up)", "b")
+
+
+@pytest.mark.parametrize(
+    ("local", "gap_s"),
+    [
+        (trip("local", "AB", 0, run=400), -50),
+        (trip("local", "BC", 0, dwell=[400, 30]), -110),
+        (trip("local", "AB", 0, dwell=[30, 300]), -40),
+    ],
+)
+def test_an_express_cannot_pass_a_train_that_ends_or_starts_on_its_way(local, gap_s):
+    trips = local, trip("fast", "AC", 180, run=200)
+    lax = {"dwell_max_s": None, "speed_min_kmh": None}
+    assert fault(day(*trips, **lax), "platform") == ("overtaking", "C (up)", "fast", 410, gap_s, 1)
+    assert day(*trips, line=stations({}, {"platforms": 2}, {}), **lax).passed
+
+
+def test_an_express_may_follow_a_train_that_ends_on_its_way():
+    assert day(trip("local", "AB", 0), trip("fast", "AC", 100, run=200)).passed
+
+
+def test_with_no_dwells_stated_a_lap_may_end_just_after_the_next_has_left():
+    laps = trip("a", "ABCA", 4, dwell=0), trip("b", "ABCA", 360, dwell=0)
+    assert day(*laps, line=tiny.line(loop=True), separation_s=20).passed

@@ -54,3 +54,11 @@ def test_whole_minutes_are_judged_only_where_rounding_cannot_explain_them():
 
 def test_whole_minutes_with_real_dwells_are_taken_as_exact():
     assert day(trip("a", "ABC", 0, dwell=60, run=[60, 120])).failed == ["running_time"]
+
+
+def test_a_run_that_passes_a_station_cannot_pass_with_no_speed_limit_to_hold_it():
+    trips = trip("a", "ABC", 0), trip("b", "AC", 900, run=1)
+    verdict = day(*trips, speed_min_kmh=None, speed_max_kmh=None)
+    assert skipped(verdict, "running_time").startswith(
+        "Add lengths and rules.speed_max_kmh for A - C, which passes stations."
+    )

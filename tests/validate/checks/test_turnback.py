@@ -1,3 +1,6 @@
+import pytest
+
+from tests import tiny
 from tests.tiny import trip
 from tests.verdicts import day, fault, outcome, periodic, said, skipped
 
@@ -69,3 +72,28 @@ def test_one_time_for_an_arrival_and_the_next_departure_cannot_be_judged():
     assert verdict.passed
     assert skipped(verdict, "turnback").startswith("1 turnbacks cannot be judged")
     assert verdict.measured.max_delay_s == 0
+
+
+def test_a_train_that_goes_back_empty_for_another_trip_the_same_way_turns_twice():
+    # Two empty runs and two turnbacks, of 120 s each.
+    out = trip("a", "ABC", 0, train="1")
+    assert day(out, trip("b", "ABC", 810, train="1")).passed
+    verdict = day(out, trip("b", "ABC", 809, train="1"))
+    assert fault(verdict, "turnback") == ("out_of_place", "C", "a", 330, 479, 480)
+
+
+def test_a_train_that_runs_on_empty_the_same_way_does_not_turn():
+    trips = trip("a", "AB", 0, train="1"), trip("b", "CD", 300, train="1"), trip("c", "BC", 900)
+    assert outcome(day(*trips, line=tiny.line("ABCD")), "turnback") == ("pass", 0, "B")
+
+
+@pytest.mark.parametrize(("start", "needs_s"), [("CD", 120), ("AB", 360), ("CB", 240), ("AE", 240)])
+def test_on_a_loop_an_empty_train_goes_the_quicker_way_with_its_turnbacks(start, needs_s):
+    trips = trip("a", "CDEAB", 0, train="1"), trip("b", start, 700, train="1")
+    trips += (trip("c", "BC", 2000),)
+    assert fault(day(*trips, line=tiny.line("ABCDE", loop=True)), "turnback")[-1] == needs_s
+
+
+def test_an_empty_run_takes_time_where_every_trip_passes_a_station():
+    trips = trip("a", "AC", 0, run=240, train="1"), trip("b", "AC", 600, run=240, train="1")
+    assert fault(day(*trips), "turnback") == ("out_of_place", "C", "a", 300, 300, 480)
