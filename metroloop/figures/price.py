@@ -27,12 +27,18 @@ def plot_price(design: "Design") -> Figure:
 
     figure = new_figure(NARROW, 4.2, f"{design.objective.capitalize()} against reliability")
     axes = figure.subplots()
-    others = [step.candidate for step in design.iterations]
-    others += [price.candidate for price in design.prices if price.candidate]
-    percent, values = np.array(sorted(map(point, [design.nominal, *others]))).T
+    # A plan may have been judged more than once. The last figures here rest on the most days.
+    tried = [step.candidate for step in design.iterations]
+    tried += [price.candidate for price in design.prices if price.candidate]
+    latest = {candidate.plan: candidate for candidate in (*tried, design.nominal, design.chosen)}
+    percent, values = np.array(sorted(map(point, latest.values()))).T
     least = np.minimum.accumulate(values[::-1])[::-1]
+    # A few hopeless plans would flatten the part that matters.
+    top = max(least[-1], point(design.nominal)[1], point(design.chosen)[1])
+    near = values <= top + max(top - least[0], 0.05 * top)
+    label = "Plans tried" + f" ({np.sum(~near)} more lie above)" * (not near.all())
     axes.step(percent, least, where="pre", color=GREY, lw=1, label="The least found")
-    axes.plot(percent, values, label="Plans tried", **Key("", GREY, "dot", 5.5).style)
+    axes.plot(percent[near], values[near], label=label, **Key("", GREY, "dot", 5.5).style)
     for key, candidate in (
         (Key("Nominal", ORANGE, "diamond", 7.5), design.nominal),
         (Key("Chosen" if design.passed else "Most reliable", BLUE, "dot", 9), design.chosen),

@@ -98,10 +98,11 @@ def _compared(comparison: Comparison) -> Traffic:
     starts_s, ends_s = zip(_span_s(old, old), _span_s(new, new), strict=True)
     was, now = _runs(old), _runs(new)
     kept = np.isin(now, was)
+    bold = 2.4 if kept.mean() > 0.7 else 1.3  # a few changes must stand out from the rest
     strokes = [
         Stroke(Key("Unchanged", GREY, size=0.9), new.whole(kept)),
-        Stroke(Key("Old", ORANGE, "dashes", 1.3), old.whole(~np.isin(was, now))),
-        Stroke(Key("New", BLUE, size=1.4), new.whole(~kept)),
+        Stroke(Key("Old", ORANGE, "dashes", bold), old.whole(~np.isin(was, now))),
+        Stroke(Key("New", BLUE, size=bold), new.whole(~kept)),
     ]
     return Traffic(
         title=f"{comparison.new.scenario.name}: old and new",

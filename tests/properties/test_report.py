@@ -1,25 +1,24 @@
 """Whatever can be verified can be drawn and compared."""
 
-from dataclasses import replace
-
 import numpy as np
 from hypothesis import given, reject, settings, strategies as st
 
 from metroloop.figures.traffic import traffic
 from metroloop.report.pages import write_comparison_report, write_verdict_report
+from metroloop.testing import timetables
 from scenarios.errors import InputError
 from scenarios.staging import to_json
-from tests.properties.test_engines import scenarios, timetables
+from tests.variants import any_pairs
 from validate.comparison import Comparison
 from validate.verdict import judge
 
 
 @st.composite
 def comparisons(draw):
-    scenario = draw(scenarios())
-    scenario = replace(scenario, demand=draw(st.sampled_from((scenario.demand, None))))
+    scenario, old = draw(any_pairs())
+    new = draw(timetables(scenario))
     try:
-        return Comparison(*(judge(scenario, draw(timetables(scenario.line))) for _ in range(2)))
+        return Comparison(judge(scenario, old), judge(scenario, new))
     except InputError:
         reject()
 

@@ -5,6 +5,7 @@ from metroloop.figures.diagram import plot_diagram
 from metroloop.figures.traffic import traffic
 from scenarios.errors import InputError
 from tests import awkward, tiny
+from validate.comparison import Comparison
 from validate.verdict import judge
 
 
@@ -98,6 +99,14 @@ def test_a_run_past_a_loops_first_station_leaves_by_one_edge_and_comes_in_at_the
     shown = traffic(judge(scenario, tiny.timetable(tiny.trip("past", "DEBC", 0, dwell=0))))
     before, after, *_ = lines(shown, "Up")
     assert (before[-2:], after[:2]) == ([(120, 0.8), (180, 1)], [(180, 0), (240, 0.2)])
+
+
+def test_a_comparison_colours_only_the_runs_that_differ():
+    new = awkward.day()
+    shown = traffic(Comparison(judge(new.scenario, tiny.timetable(*awkward.day_trips())), new))
+    start_s = 8.5 * 3600
+    assert lines(shown, "Old")[0][:2] == [(start_s + 150, 0.5), (start_s + 180, 0.5)]
+    assert lines(shown, "New")[0][:2] == [(start_s + 150, 0.5), (start_s + 155, 0.5)]
 
 
 def test_a_span_of_the_day_can_be_drawn_alone():

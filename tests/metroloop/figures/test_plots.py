@@ -5,6 +5,8 @@ import pytest
 
 import metroloop
 from metroloop.figures.gallery import drawn, verdict_plots
+from metroloop.figures.price import plot_price
+from metroloop.verbs import designing
 from tests import awkward, tiny
 
 
@@ -120,6 +122,13 @@ def test_reliability_falls_to_nothing_past_the_breaking_point():
     demand, reliability = metroloop.plot_reliability(quiet).axes[0].lines[0].get_data()
     assert set(reliability[demand <= 110]) == {100}
     assert reliability[-1] == 0
+
+
+def test_with_nothing_random_the_price_of_reliability_is_the_planned_energy():
+    design = designing.design(tiny.SCENARIO, case="quiet", solver="highs", workers=1)
+    lines = {line.get_label(): line for line in plot_price(design).axes[0].lines}
+    planned_kwh = metroloop.optimize(tiny.SCENARIO, solver="highs").plan.energy_kwh
+    assert lines["Chosen"].get_xydata().tolist() == [[100, pytest.approx(planned_kwh)]]
 
 
 def test_figures_with_nothing_to_show_are_left_out_or_say_what_to_add():

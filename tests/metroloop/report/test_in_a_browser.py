@@ -4,6 +4,7 @@ import pytest
 
 import metroloop
 from metroloop.report import pages
+from metroloop.verbs import designing
 from scenarios.generators import invented_line
 from tests import awkward, tiny
 
@@ -49,6 +50,13 @@ def write_comparison(path):
     pages.write_comparison_report(path, comparison)
 
 
+def design(**changes):
+    """With nothing random, so that the search is short."""
+    scenario = tiny.scenario(**changes)
+    options = {"case": "quiet", "solver": "highs", "workers": 1}
+    return lambda path: pages.write_design_report(path, designing.design(scenario, **options))
+
+
 def of(verdict):
     return lambda path: pages.write_verdict_report(path, verdict())
 
@@ -61,6 +69,8 @@ REPORTS = {
     "crowded": (of(lambda: awkward.with_lengths(50, 50, 9000, 50, 50, 50, 9000, 20)), "PASS"),
     "deadlock": (of(awkward.deadlock), "FAIL"),
     "stress": (write_stress, "FAIL"),
+    "design": (design(), "PASS"),
+    "infeasible": (design(fleet=1), "FAIL"),
     "comparison": (write_comparison, "PASS"),
 }
 
