@@ -3,13 +3,13 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.feeds import TRIPS, command, report, write_day, write_feed
+from benchmarks.feeds import TRIPS, report, seconds, write_day, write_feed
 
 
 def measure(what: str, words: tuple[object, ...], out: Path) -> tuple[float, float]:
     """The seconds that the report adds to a whole command, and its megabytes."""
     without_s, with_s = (
-        command(*words, flag, "--out", out)[0] for flag in ("--no-report", "--report")
+        seconds(*words, flag, "--out", out) for flag in ("--no-report", "--report")
     )
     print(f"{what}: {without_s:.2f} s without the report, {with_s:.2f} s with it")
     return with_s - without_s, (out / "report.html").stat().st_size / 1e6

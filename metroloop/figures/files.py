@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from metroloop.figures.fonts import families_for
 from metroloop.figures.gallery import Plots, drawn
-from metroloop.figures.style import MUTED
+from metroloop.figures.style import MUTED, dots_per_inch
 from scenarios.errors import InputError, suggest
 
 FORMATS = ("png", "svg", "pdf")
@@ -23,7 +23,7 @@ def save_figures(folder: Path, plots: Plots, suffix: str, notes: Sequence[str] =
         if notes:
             _add_notes(figure, notes)
         path = folder / "figures" / f"{name}.{suffix}"
-        figure.savefig(path, bbox_inches="tight", pad_inches=0.15)
+        figure.savefig(path, bbox_inches="tight", pad_inches=0.15, dpi=dots_per_inch(figure))
 
 
 def _add_notes(figure: Figure, notes: Sequence[str]) -> None:

@@ -30,6 +30,7 @@ HEAT = LinearSegmentedColormap.from_list("heat", ["#f6f8e8", *RAMP])
 # Inches. The report shows two narrow figures side by side, and a phone shows one.
 NARROW, WIDE = 5.2, 10.8
 TEXT_PT = 9.5
+_DPI, _MOST_DOTS = 200, 16e6
 
 _SETTINGS = {
     "font.size": TEXT_PT,
@@ -66,7 +67,7 @@ _SETTINGS = {
     "legend.handlelength": 1.5,
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.3,
-    "savefig.dpi": 200,
+    "savefig.dpi": _DPI,
     "svg.fonttype": "none",
     "svg.hashsalt": "metroloop",
 }
@@ -129,6 +130,12 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     if title:
         figure.suptitle(title, x=0.04 / width, ha="left")
     return figure
+
+
+def dots_per_inch(figure: Figure) -> float:
+    """Fewer for a very long line, whose figures would otherwise take gigabytes to draw."""
+    width, height = figure.get_size_inches()
+    return min(_DPI, (_MOST_DOTS / (width * height)) ** 0.5)
 
 
 @lru_cache(maxsize=4096)

@@ -6,6 +6,8 @@ import re
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from metroloop.figures.style import dots_per_inch
+
 _PROLOGUE = re.compile(r"\A.*?<svg[^>]*(viewBox=\"[^\"]*\")[^>]*>", re.DOTALL)
 _TAG = re.compile(r"<[^>]+>(?:\s*\n\s*(?=<))?")
 _GROUP_ID = re.compile(r'^<g id="[^"]*"')
@@ -18,7 +20,7 @@ def inline_svg(figure: Figure, name: str) -> Markup:
     """Text stays text, which matplotlib has escaped. `name` keeps this figure's ids its own."""
     buffer = io.StringIO()
     metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    figure.savefig(buffer, format="svg", metadata=metadata)
+    figure.savefig(buffer, format="svg", metadata=metadata, dpi=dots_per_inch(figure))
 
     def tidy(match: re.Match[str]) -> str:
         tag = _GROUP_ID.sub("<g", " ".join(match[0].split()))
