@@ -1,4 +1,5 @@
 PYTHON ?= python3
+WORKERS ?= auto
 BIN := .venv/bin
 
 .PHONY: run test lint deep
@@ -16,7 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 deep: .venv/installed-dev
-	$(BIN)/pytest -n auto tests/properties --hypothesis-profile deep --hypothesis-show-statistics
+	$(BIN)/pytest -n $(WORKERS) tests/properties --hypothesis-profile deep --hypothesis-show-statistics
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

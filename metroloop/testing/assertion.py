@@ -7,12 +7,14 @@ from pathlib import Path
 
 from metroloop.terminal.verdict import verdict_lines
 from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
-from scenarios.files.scenario import write_scenario
+from scenarios.errors import InputError
+from scenarios.files.scenario import TOML, write_scenario
 from scenarios.files.timetable import write_timetable
 from scenarios.staging import StrPath, staged
 from validate.verdict import Verdict, judge
 
 TIMETABLE = "timetable.csv"
+MARK = b"# Saved from a test, whose next failure replaces it.\n"
 
 
 def assert_verified(
@@ -54,9 +56,17 @@ def assert_verified(
 def save_case(
     folder: StrPath, scenario: ScenarioLike, timetable: TimetableLike | None = None
 ) -> None:
-    """Write a scenario folder that the command line opens, with the timetable as timetable.csv."""
+    """Write a scenario folder that the command line opens, with the timetable as timetable.csv.
+
+    It replaces a case saved earlier, but never a planner's own scenario.
+    """
     scenario = as_scenario(scenario)
+    if (earlier := Path(folder, TOML)).is_file() and not earlier.read_bytes().startswith(MARK):
+        raise InputError(
+            "this scenario was not saved from a test", "Save to another folder.", file=earlier
+        )
     with staged(folder) as scratch:
         write_scenario(scenario, scratch)
+        (scratch / TOML).write_bytes(MARK + (scratch / TOML).read_bytes())
         if timetable is not None:
             write_timetable(as_timetable(timetable, scenario), scratch / TIMETABLE, scenario)

@@ -18,8 +18,8 @@ from scenarios.settings import Period
 def demands(draw: st.DrawFn, line: Line, *, period: Period | None = None) -> Demand:
     """Demand for a line: steady, or in two time slices that overlap the period unevenly."""
     count, period = len(line.stations), period or Period()
-    shares = draw(pick(None, None, None, (-1, 1, 5), (-1, 1, 2)))
-    edges_s = shares and tuple(period.start_s + period.length_s * n / 4 for n in shares)
+    quarters = draw(pick(None, None, None, (-1, 1, 5), (-1, 1, 2)))
+    edges_s = quarters and tuple(max(0, period.start_s + period.length_s * n / 4) for n in quarters)
     passengers = np.zeros((2 if edges_s else 1, count, count))
     if draw(pick(True, True, True, True, True, False)):
         for cell in np.ndindex(passengers.shape):
@@ -44,25 +44,22 @@ def demand_around(scenario: ScenarioLike, *, within: float = 0.1) -> st.SearchSt
 
 @st.composite
 def _near(draw: st.DrawFn, scenario: Scenario, forecast: Demand, within: float) -> Scenario:
-    # Hypothesis starts with the simplest choices, and shrinks to them: they must be the top corner.
+    # Hypothesis starts with the fewest and first choices, and shrinks to them: the top corner.
     changes = pick(within, -within, 0.0) | st.integers(-100, 100).map(lambda n: within * n / 100)
-    kind = draw(pick("pairs", "corner", "inside"))
-    if kind == "pairs":
-        names, everywhere = scenario.line.names, draw(changes)
-        change, words = np.full((len(names), len(names)), everywhere), [_percent(everywhere)]
-        travelled = [(int(o), int(d)) for o, d in np.argwhere(forecast.passengers.any(axis=0))]
-        for (o, d), own in draw(st.dictionaries(pick(*travelled), changes, max_size=4)).items():
-            change[o, d] = own
-            words.append(f"{names[o]} to {names[d]} {_percent(own)}")
-        story = f"demand {', '.join(words)}"
-    else:
-        seed = draw(st.integers(0, 9999))
-        change = np.random.default_rng(seed).uniform(-within, within, forecast.passengers.shape)
-        if kind == "corner":
-            change = np.copysign(within, change)
-        between = "or" if kind == "corner" else "to"
-        story = f"each count {_percent(-within)} {between} {_percent(within)} (draw {seed})"
-    name = f"{scenario.name}, {story}"
+    everywhere, shape = draw(changes), forecast.passengers.shape
+    change, words = np.full(shape, everywhere), [f"demand {_percent(everywhere)}"]
+    if draw(st.booleans()):
+        at_corner, seed = draw(st.booleans()), draw(st.integers(0, 9999))
+        change = np.random.default_rng(seed).uniform(-within, within, shape)
+        change = np.copysign(within, change) if at_corner else change
+        ends = (" or " if at_corner else " to ").join(map(_percent, (-within, within)))
+        words = [f"each count {ends} (draw {seed})"]
+    travelled = pick(*map(tuple, np.argwhere(forecast.passengers.any(axis=0)).tolist()))
+    names = scenario.line.names
+    for (origin, destination), own in draw(st.dictionaries(travelled, changes, max_size=4)).items():
+        change[:, origin, destination] = own
+        words.append(f"{names[origin]} to {names[destination]} {_percent(own)}")
+    name = ", ".join((scenario.name, *words))
     return shown(replace(scenario, name=name, demand=forecast.scaled(1 + change)), f"<{name}>")
 
 

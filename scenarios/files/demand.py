@@ -72,6 +72,12 @@ def write_demand(demand: Demand, path: StrPath, line: Line) -> None:
         matrix = zip(names, demand.passengers[0].tolist(), strict=True)
         write_table(path, ["origin", *names], ([name, *counts] for name, counts in matrix))
         return
+    if demand.edges_s[0] < 0:
+        # As clock times they would read back a day later, and miss every train.
+        raise InputError(
+            f"demand starts {-demand.edges_s[0]:g} s before midnight, which a table cannot say",
+            "Move the service a day on, to times past 24:00.",
+        )
     edges = [format_clock(edge_s, 6) for edge_s in demand.edges_s]
     written = demand.passengers > 0
     # An empty slice keeps one row, so that it reads back.

@@ -1,57 +1,65 @@
 import io
 import tempfile
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
 from hypothesis import given, strategies as st
 
+from metroloop.testing import save_case, valid_pairs
+from metroloop.testing.drawing import pick
+from metroloop.verbs.feeds import import_gtfs
 from metroloop.verbs.ridership import import_demand, import_taps
 from scenarios.demand import Demand
 from scenarios.errors import InputError
 from scenarios.files.scenario import read_scenario, write_scenario
 from scenarios.files.timetable import read_timetable, write_timetable
 from scenarios.line import Profile, name_key
-from scenarios.settings import Period
+from scenarios.staging import to_json
 from tests import tiny
+from tests.invented_feeds import DATE, feed, zipped
+from tests.variants import any_pairs, renamed
+from validate.stress.cases import read_cases
+from validate.verdict import judge
 
 NAMES = st.text("aAé西 =+-@'\",;|#\\.019", min_size=1, max_size=6).map(str.strip).filter(bool)
 FIGURES = st.floats(1, 5_000) | st.integers(1_000, 999_999).map(lambda n: n / 1_000)
 
 
 @st.composite
-def scenarios(draw):
-    names = draw(st.lists(NAMES, min_size=2, max_size=4, unique_by=name_key))
+def with_odd_names_and_figures(draw, pairs):
+    """Names that a spreadsheet would mangle, and figures that look like thousands or dates."""
+    scenario, timetable = draw(pairs)
+    count = len(scenario.line.stations)
+    names = draw(st.lists(NAMES, min_size=count, max_size=count, unique_by=name_key))
+    scenario, timetable = renamed(scenario, timetable, names=names)
     profiles = (Profile(draw(FIGURES), draw(FIGURES)),)
-    line = tiny.line(names, loop=len(names) > 2 and draw(st.booleans()), profiles=profiles)
+    first, *others = scenario.line.sections
+    line = replace(scenario.line, sections=(replace(first, profiles=profiles), *others))
     matrix = [[draw(st.just(0) | st.integers(0, 5) | FIGURES) for _ in names] for _ in names]
-    edges = draw(st.sampled_from([None, (0, 60), (85_000.5, 90_000)]))
-    period = Period(start=draw(st.sampled_from(["00:00", "07:00"])))
-    return tiny.scenario(line=line, demand=Demand(matrix, edges), period=period)
+    odd = Demand(matrix, draw(pick(None, (0, 60), (85_000.5, 90_000))))
+    scenario = replace(scenario, line=line, demand=draw(pick(scenario.demand, odd)))
 
-
-@given(scenarios(), st.lists(NAMES, min_size=1, max_size=3, unique=True), st.data())
-def test_what_is_written_reads_back_equal(scenario, trip_names, data):
-    every_s = data.draw(st.none() | FIGURES)
-    trips = [
-        tiny.trip(
-            name,
-            scenario.line.names[:: data.draw(st.sampled_from([1, -1]))],
-            data.draw(st.floats(-100, 100_000)),
-            dwell=data.draw(st.just(0) | FIGURES),
-            run=2 + data.draw(FIGURES),
-            train=data.draw(st.none() | NAMES),
-            every_s=every_s,
+    trips, by_s = list(timetable.trips), draw(st.floats(-100, 100_000))
+    for number, name in enumerate(draw(st.lists(NAMES, max_size=min(3, len(trips)), unique=True))):
+        every_s = trips[number].every_s and draw(FIGURES)
+        trips[number] = replace(
+            trips[number].shifted(by_s), name=name, train=draw(st.none() | NAMES), every_s=every_s
         )
-        for name in trip_names
-    ]
+    return scenario, trips
+
+
+@given(with_odd_names_and_figures(any_pairs() | valid_pairs()))
+def test_what_is_written_reads_back_equal(pair):
+    scenario, trips = pair
     with tempfile.TemporaryDirectory() as folder:
         write_scenario(scenario, folder)
         assert read_scenario(folder) == scenario
         write_timetable(tiny.timetable(*trips), path := Path(folder, "t.csv"), scenario)
         read = read_timetable(path, scenario).trips
     for before, after in zip(trips, read, strict=True):
-        assert (after.name, after.train, after.every_s) == (before.name, before.train, every_s)
+        assert replace(after, calls=before.calls) == before
         for written, call in zip(before.calls, after.calls, strict=True):
             assert call.station == written.station
             assert abs(call.arrival_s - written.arrival_s) < 1e-9
@@ -76,6 +84,7 @@ SAMPLES = [
     b"trip,station,arrival,departure,train,every_s\nu,A,0,30,t,300\nu,B,7:00,7:01,t,300\n",
     b"Train,,1,2\nA,dep,7:00,7:10\nB,arr,7:02,|\n,dep,7:03,\nC,arr,7:05,7:15\n",
     b"card,station,event,time\n1,A,in,2026-03-04 07:00\n1,B,out,2026-03-04 07:10\n",
+    b'[cases.a]\ninclude = ["default"]\nhold = [{station = "B", at = "0:20", held_s = 9}]\n',
     _workbook(),
 ]
 SPLINTERS = st.binary(max_size=2) | st.sampled_from(
@@ -83,11 +92,16 @@ SPLINTERS = st.binary(max_size=2) | st.sampled_from(
 )
 
 
-@given(st.sampled_from(SAMPLES), st.data())
-def test_a_damaged_file_is_read_or_refused_and_never_crashes(content, data):
-    for _ in range(data.draw(st.integers(1, 4))):
-        at = data.draw(st.integers(0, len(content)))
-        content = content[:at] + data.draw(SPLINTERS) + content[at + data.draw(st.integers(0, 9)) :]
+@st.composite
+def damaged(draw, content):
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(content)))
+        content = content[:at] + draw(SPLINTERS) + content[at + draw(st.integers(0, 9)) :]
+    return content
+
+
+@given(st.sampled_from(SAMPLES).flatmap(damaged))
+def test_a_damaged_file_is_read_or_refused_and_never_crashes(content):
     with tempfile.TemporaryDirectory() as folder:
         write_scenario(tiny.SCENARIO, folder)
         (path := Path(folder, "damaged")).write_bytes(content)
@@ -100,6 +114,31 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(content, data):
             lambda: import_demand(path, tiny.SCENARIO),
             lambda: import_demand(Path(folder, "demand.csv"), tiny.SCENARIO, shape=path),
             lambda: import_taps(path, tiny.SCENARIO),
+            lambda: read_cases(path),
         ):
             with suppress(InputError):
                 assert read() is not None
+
+
+@given(
+    valid_pairs(), pick("scenario.toml", "sections.csv", "demand.csv", "timetable.csv"), st.data()
+)
+def test_what_is_still_read_from_a_damaged_folder_can_be_judged(pair, name, data):
+    with tempfile.TemporaryDirectory() as folder, suppress(InputError):
+        save_case(folder, *pair)
+        path = Path(folder, name)
+        path.write_bytes(data.draw(damaged(path.read_bytes())))
+        scenario = read_scenario(folder)
+        timetable = read_timetable(Path(folder, "timetable.csv"), scenario)
+        assert to_json(judge(scenario, timetable).to_dict())
+
+
+@given(st.data())
+def test_a_damaged_feed_is_imported_or_refused_and_never_crashes(data):
+    frequencies = "trip_id,start_time,end_time,headway_secs\nt3,07:00:00,07:30:00,600\n"
+    files = feed("ABC", "CBA", "AB", trips=[{"block_id": "b"}] * 3, frequencies=frequencies)
+    name = data.draw(pick(*files))
+    files[name] = data.draw(damaged(files[name].encode()))
+    with tempfile.TemporaryDirectory() as folder, suppress(InputError):
+        imported = import_gtfs(zipped(files, Path(folder, "f.zip")), route="R", date=DATE)
+        assert to_json(judge(imported.scenario, imported.timetable).to_dict())

@@ -1,28 +1,40 @@
-from dataclasses import replace
-
 import pytest
-from hypothesis import event, given, strategies as st
+from hypothesis import event, given, settings, strategies as st
 
+from metroloop.testing import scenarios
+from metroloop.testing.drawing import pick
 from optimize.building import build_plan
 from optimize.frontier import trace_frontier
-from optimize.margins import NO_MARGINS
+from optimize.margins import NO_MARGINS, Margins
 from optimize.pairings import Pairings
 from optimize.problem import Problem
 from optimize.search import FORMULATIONS, best_plan
 from optimize.solvers.choosing import Solver
 from tests import brute_force
-from tests.properties import lines
 from tests.solvers import each_solver
+from tests.variants import changed
 from validate.verdict import judge
 
-objectives = st.sampled_from(["energy", "cost"])
+# The agreement of optimiser and simulator is the product's evidence, so it gets the most cases.
+PLANS = 10_000 if settings.default is settings.get_profile("deep") else 60
+objectives = pick("energy", "cost")
 
 
-def with_margins(scenario):
-    return st.tuples(st.just(scenario), st.just(NO_MARGINS) | lines.margins(scenario))
+@st.composite
+def with_margins(draw, scenarios):
+    scenario = draw(scenarios)
+    platforms, sections = pick(*scenario.line.platforms), pick(*range(len(scenario.line.sections)))
+    margins = st.builds(
+        Margins,
+        capacity=pick(0, 0.1, 0.5),
+        dwell_s=st.dictionaries(platforms, pick(1, 2.5, 10), max_size=2),
+        run_s=st.dictionaries(sections, pick(10, 5), max_size=1),
+        turnback_s=st.tuples(pick(0, 0, 10), pick(0, 0, 0, 5)),
+    )
+    return scenario, draw(st.just(NO_MARGINS) | margins)
 
 
-cases = lines.scenarios().flatmap(with_margins)
+cases = with_margins(scenarios() | scenarios(feasible=True))
 
 
 def value(plan, objective):
@@ -56,7 +68,7 @@ def test_the_best_plan_equals_brute_force_down_to_its_ties(case, objective):
         assert value(plan, objective) == pytest.approx(value(expected, objective), rel=1e-9)
 
 
-@given(lines.scenarios(), objectives)
+@given(scenarios(), objectives)
 def test_every_solver_and_formulation_gives_the_same_plan(scenario, objective):
     plans = {
         best_plan(scenario, objective=objective, solver=solver, formulation=formulation).plan
@@ -66,9 +78,9 @@ def test_every_solver_and_formulation_gives_the_same_plan(scenario, objective):
     assert len(plans) == 1
 
 
-@given(lines.scenarios())
+@given(scenarios())
 def test_the_frontier_holds_the_least_energy_of_each_headway_and_fleet(scenario):
-    scenario = changed(scenario, {"rules.fleet": scenario.rules.fleet or 15})
+    scenario = changed(scenario, fleet=scenario.rules.fleet or 15)
     least = {}
     for option in sorted(brute_force.every_plan(scenario), key=lambda o: -o.energy_kwh):
         least[option.headway_s, option.fleet] = float(option.energy_kwh)
@@ -86,30 +98,44 @@ def test_a_plan_is_rebuilt_from_its_own_choices(case):
 
 
 @given(cases, objectives)
-def test_every_optimal_plan_passes_its_replay(case, objective):
+def test_a_plan_with_margins_passes_its_replay(case, objective):
     scenario, margins = case
     if plan := best_plan(scenario, objective=objective, margins=margins).plan:
-        verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
-        assert verdict.passed, [str(violation) for _, violation in verdict.violations]
-        assert verdict.measured.fleet == plan.fleet
-        assert verdict.measured.max_delay_s == pytest.approx(0, abs=1e-5)
-        assert (verdict.measured.left_behind or 0) == pytest.approx(0, abs=1e-5)
-        assert (verdict.measured.max_load or 0) <= (plan.peak_load or 0) + 1e-5
+        assert_replay_agrees(scenario, plan)
 
 
-@given(lines.scenarios())
+@settings(max_examples=PLANS)
+@given(scenarios(), objectives)
+def test_optimiser_and_simulator_agree_on_any_scenario(scenario, objective):
+    plan = best_plan(scenario, objective=objective).plan
+    event("feasible" if plan else "infeasible")
+    if plan:
+        assert_replay_agrees(scenario, plan)
+    else:
+        assert next(brute_force.every_plan(scenario), None) is None
+
+
+@settings(max_examples=PLANS)
+@given(scenarios(feasible=True), objectives)
+def test_optimiser_and_simulator_agree_on_a_scenario_built_around_a_plan(scenario, objective):
+    assert_replay_agrees(scenario, best_plan(scenario, objective=objective).plan)
+
+
+def assert_replay_agrees(scenario, plan):
+    verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
+    assert verdict.passed, [str(violation) for _, violation in verdict.violations]
+    assert verdict.checks["energy"].status == "pass"
+    assert verdict.measured.fleet == plan.fleet
+    assert verdict.measured.max_delay_s == pytest.approx(0, abs=1e-5)
+    assert (verdict.measured.left_behind or 0) == pytest.approx(0, abs=1e-5)
+    assert (verdict.measured.max_load or 0) <= (plan.peak_load or 0) + 1e-5
+
+
+@given(scenarios())
 def test_every_infeasible_case_has_a_remedy_that_works(scenario):
     if diagnosis := best_plan(scenario).diagnosis:
         assert diagnosis.remedies
         for remedy in diagnosis.remedies:
             if "table" not in remedy.text and "length" not in remedy.text:
-                assert next(brute_force.every_plan(changed(scenario, remedy.changes)), None)
-
-
-def changed(scenario, changes):
-    """Through the settings' own validation, as --set would go."""
-    tables = {name: getattr(scenario, name).model_dump() for name in ("rules", "train")}
-    for key, new in changes.items():
-        table, name = key.split(".")
-        tables[table][name] = new
-    return replace(scenario, **{k: type(getattr(scenario, k))(**v) for k, v in tables.items()})
+                changes = {key.split(".")[1]: new for key, new in remedy.changes.items()}
+                assert next(brute_force.every_plan(changed(scenario, **changes)), None)

@@ -2,7 +2,7 @@ import pytest
 
 from scenarios.demand import Demand
 from scenarios.errors import InputError
-from scenarios.files.demand import read_demand
+from scenarios.files.demand import read_demand, write_demand
 from scenarios.settings import Period
 from tests import tiny
 
@@ -108,3 +108,9 @@ def test_rows_that_differ_only_in_an_unread_column_are_added_with_a_warning(read
 def test_no_passenger_is_dropped_or_guessed_silently(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_slices_before_midnight_are_not_written_as_the_next_day(tmp_path):
+    early = Demand(tiny.SCENARIO.demand.passengers, edges_s=(-900, 900))
+    with pytest.raises(InputError, match="900 s before midnight"):
+        write_demand(early, tmp_path / "demand.csv", tiny.line())

@@ -73,7 +73,9 @@ def conclude(
     if not margins and not found and not unjudged:
         unjudged, notes = [if_nothing], []
     status: Status = "fail" if found else "skipped" if unjudged else "pass"
-    margin, tightest = min(margins) if margins and status != "skipped" else (None, None)
+    # Room to a limit says nothing of a fault that no limit measures, such as a missing train.
+    telling = status == "pass" or len(found) > len(violations)
+    margin, tightest = min(margins) if telling else (None, None)
     return Check(
         status=status,
         unit=unit,

@@ -29,7 +29,7 @@ def check_fleet(evidence: Evidence) -> Check:
         unnamed or len(evidence.schedule.roster.trains) > has
     ):
         remedy = "Add rules.turnback_s" + ", or a train column" * unnamed
-        note = f"At least {needs} trains are needed. {remedy}."
+        note = f"The fleet needed is at least {needs}. {remedy}."
         return Check(status="skipped", unit="trains", notes=(note,))
     return Check(status="pass", unit="trains", margin=has - needs)
 

@@ -50,8 +50,8 @@ def check_turnback(evidence: Evidence) -> Check:
         unjudged.append("More trains would meet any turnback. Add rules.fleet, or a train column.")
     elif hidden:
         unjudged.append(
-            f"{len(hidden):,} turnbacks cannot be judged, as one time stands for a trip's arrival "
-            "and the next one's departure. Give both times."
+            f"{len(hidden):,} of the turnbacks cannot be judged, as one time stands for a trip's "
+            "arrival and the next one's departure. Give both times."
         )
     return conclude(
         evidence,

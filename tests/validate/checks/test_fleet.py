@@ -41,7 +41,9 @@ def test_no_fleet_is_enough_for_trains_that_never_come_back():
 
 
 def test_without_a_turnback_time_it_can_fail_but_not_pass():
-    assert skipped(periodic(turnback_s=None, fleet=3), "fleet").startswith("At least 3 trains")
+    assert skipped(periodic(turnback_s=None, fleet=3), "fleet").startswith(
+        "The fleet needed is at least 3."
+    )
     assert "fleet" in periodic(turnback_s=None, fleet=2).failed
     named = day(trip("a", "AB", 0, train="1"), turnback_s=None, fleet=1)
     assert outcome(named, "fleet") == ("pass", 0, None)
@@ -57,7 +59,7 @@ def test_duties_are_joined_in_the_way_that_takes_fewest_trains():
 def test_duties_are_not_joined_into_a_pass_without_a_turnback_time():
     duties = trip("a", "AB", 0, train="1"), trip("b", "BA", 180, train="2")
     assert skipped(day(*duties, turnback_s=None, fleet=1), "fleet") == (
-        "At least 1 trains are needed. Add rules.turnback_s."
+        "The fleet needed is at least 1. Add rules.turnback_s."
     )
     assert outcome(day(*duties, turnback_s=None, fleet=2), "fleet") == ("pass", 1, None)
 

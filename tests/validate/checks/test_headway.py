@@ -33,6 +33,7 @@ def test_a_platform_that_every_train_passes_breaks_the_maximum():
     assert fault(verdict, "headway") == ("no_service", "B (up)", None, 0, None, 600)
     assert str(verdict.violations[0][1]) == "B (up): no train leaves, and one must every 600 s"
     assert len(verdict.violations) == 1
+    assert outcome(verdict, "headway") == ("fail", None, None)
 
 
 @pytest.mark.parametrize(("last_h", "closed"), [(1, True), (3.4, True), (3.5, False), (11, False)])

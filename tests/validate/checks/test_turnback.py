@@ -70,7 +70,7 @@ def test_one_time_for_an_arrival_and_the_next_departure_cannot_be_judged():
     others = trip("b", "BA", 401, dwell=0, train="1"), trip("c", "AB", 101, dwell=0, train="2")
     verdict = day(out, *others)
     assert verdict.passed
-    assert skipped(verdict, "turnback").startswith("1 turnbacks cannot be judged")
+    assert skipped(verdict, "turnback").startswith("1 of the turnbacks cannot be judged")
     assert verdict.measured.max_delay_s == 0
 
 
