@@ -10,11 +10,13 @@ from scenarios.fingerprint import fingerprint
 from scenarios.scenario import Scenario
 from validate.design.bench import Bench
 from validate.design.certifying import assess, certify
-from validate.design.describing import candidate, failure, margins_added
+from validate.design.describing import candidate
+from validate.design.pricing import prices, search_other_targets
 from validate.design.remedies import find_remedies, most_reliable
-from validate.design.result import Candidate, Design, Price, Round
+from validate.design.result import Candidate, Design, Round
+from validate.design.rounds import Rounds
 from validate.design.search import Search
-from validate.design.standard import Standard, refuse_bad_target, standard_for
+from validate.design.standard import ONE_RUN, RETEST_RUNS, Standard, refuse_bad_target, standard_for
 from validate.design.workshop import Workshop
 from validate.stress.campaign import _refuse_bad_options
 from validate.stress.cases import Cases
@@ -24,9 +26,7 @@ from validate.verdict import judge
 
 MOST_CASES = 20
 MOST_ATTEMPTS = 4
-PRICED = (0.99, 0.95, 0.9, 0.8, 0.5)
-_THOROUGH = {"visits": 120, "worth": 0.0005}
-_BRIEF = {"visits": 24, "worth": 0.004}
+_VISITS, _WORTH = 120, 0.0005
 _THIN_RUNS = 5  # times the usual days, for a plan that is barely above the target
 
 
@@ -62,128 +62,91 @@ def design_plan(
     if outcome.plan is None:
         return design
     shop = Workshop(Bench(outcome._problem, points, seed, workers), solver)
-    return _Loop(design, shop, outcome.plan, on_round or (lambda _: None)).run()
+    return _Loop(design, shop, outcome.plan, Rounds(shop, on_round)).run()
 
 
 class _Loop:
-    def __init__(
-        self, design: Design, shop: Workshop, nominal: Plan, on_round: Callable[[Round], None]
-    ) -> None:
-        self.design, self.shop, self.bench, self.nominal = design, shop, shop.bench, nominal
-        self.on_round, self.rounds, self.notes = on_round, list[Round](), list(design.notes)
-        self.pairings = {pairing.rank: pairing for pairing in shop.pairings}
-        self.priced: dict[float, Plan | None] = {}
-        self.search = self._search(self._standard(design.target), ())
+    def __init__(self, design: Design, shop: Workshop, nominal: Plan, rounds: Rounds) -> None:
+        self.design, self.shop, self.nominal, self.rounds = design, shop, nominal, rounds
+        self.bench, self.notes = shop.bench, list(design.notes)
+        self.standard = standard_for(design.target) if self.bench.random else ONE_RUN
 
     def run(self) -> Design:
-        search, holds = self.search, self.bench.race(self.nominal, self.search.standard)
+        search, holds = (
+            self._search(self.standard, ()),
+            self.bench.race(self.nominal, self.standard),
+        )
         search.best = self.nominal if holds else None
-        self._record("the optimum with no margins", self.nominal, holds)
-        # With no chance to allow for, a plan that holds is the one that the planner asked for.
+        self.rounds.tried("the optimum with no margins", self.nominal, holds, bool(holds))
+        # With no chance to allow for, an optimum that holds is what the planner asked for.
         if self.bench.random or not holds:
-            search.run(self.pairings.get((self.nominal.fleet, self.nominal.headway_s)))
-        if self.bench.random:
-            self._price()
+            search.run(self.shop.pairing_of(self.nominal))
+        others = search_other_targets(self.shop, self.design.target) if self.bench.random else {}
+        if others:
             search.review()
-        design = self._certified()
-        if not design:
-            assert design.plan is not None
-            brief = self._standard(design.target, brief=True)
-            design = replace(design, remedies=find_remedies(self.shop, design.plan, brief))
-        if search.cut_short and design:
-            self.notes.append("The search ended at its limit of rounds, with headways untried.")
+        if search.cut_short:
+            self.notes.append("The search ended at its limit of rounds, with some plans untried.")
         if search.misfit:
             self.notes.append(f"Some plans were passed over, since {search.misfit.problem}.")
-        prices = tuple(self._prices(design))
-        return replace(design, iterations=tuple(self.rounds), prices=prices, notes=(*self.notes,))
-
-    def _standard(self, target: float, *, brief: bool = False) -> Standard:
-        return standard_for(target, brief=brief) if self.bench.random else Standard(1.0, 1)
+        design = self._certified(search)
+        if design.plan and not design:
+            remedies = find_remedies(self.shop, design.plan, self.standard.briefly(RETEST_RUNS))
+            design = replace(design, remedies=remedies)
+        return replace(
+            design,
+            iterations=tuple(self.rounds.told),
+            prices=tuple(prices(self.bench, design, others)),
+            notes=tuple(self.notes),
+        )
 
     def _search(self, standard: Standard, barred: Sequence[Plan]) -> Search:
-        return Search(self.shop, standard, **_THOROUGH, barred=barred, listener=self._record)
+        tell = self.rounds.tried
+        return Search(self.shop, standard, visits=_VISITS, worth=_WORTH, barred=barred, tell=tell)
 
-    def _record(self, why: str, plan: Plan, reliable: bool | None) -> None:
-        pairing = self.pairings.get((plan.fleet, plan.headway_s))
-        plain = pairing and self.shop.proposals(pairing).plain
-        added = margins_added(self.design.scenario.line, plain or plan, plan)
-        kept = bool(reliable) and plan == self.search.best
-        if self.rounds and (plan, kept) == (self.rounds[-1].candidate.plan, self.rounds[-1].kept):
-            return
-        step = Round(
-            number=len(self.rounds) + 1,
-            change=f"{why}: {added}" if added else why,
-            candidate=candidate(self.bench, plan),
-            failure=failure(self.bench.sample(plan)) if reliable is False else None,
-            kept=kept,
-        )
-        self.rounds.append(step)
-        self.on_round(step)
-
-    def _certified(self) -> Design:
-        """After each failure the bar goes up, and the search runs again."""
-        standard, barred = self.search.standard, list[Plan]()
-        while (plan := self.search.best) and len(barred) < MOST_ATTEMPTS - 1:
-            if design := self._attempt(plan, len(barred) + 1, standard.runs):
+    def _certified(self, search: Search) -> Design:
+        """The search favours plans that were lucky on its days. If fresh days show that up, the
+        bar is raised and it runs again. The last attempt goes to the most reliable plan."""
+        barred, thin = list[Plan](), None
+        while (plan := search.best) and len(barred) < MOST_ATTEMPTS - 1:
+            design = self._attempt(plan, len(barred) + 1, self.standard.runs)
+            assert design.chosen is not None
+            if design and self.standard.borne_out(design.chosen.reliability):
                 return design
+            thin = design or thin
+            self.rounds.uncertified(design.chosen)
             barred.append(plan)
-            self._record("certify on fresh days", plan, False)
-            standard = replace(standard, aim=1 - 0.8 * (1 - standard.aim))
-            self.search = self._search(standard, barred)
-            self.search.review()
-            self.search.run()
-        plan = most_reliable(self.bench, min(standard.runs, 2000))
-        thin = self.bench.sample(plan).reliability().estimate > self.design.target
-        design = self._attempt(plan, len(barred) + 1, standard.runs * (_THIN_RUNS if thin else 1))
-        if design and not barred:
-            self.notes.append(
-                "No plan clears the target by much, so a stress test of few runs may fall short."
-            )
-        return design
+            search = self._search(search.standard.raised(), barred)
+            search.review()
+            search.run()
+        if thin and thin.certificate:
+            thin = replace(thin, certificate=replace(thin.certificate, attempts=len(barred)))
+        else:
+            plan = most_reliable(self.bench, min(self.standard.runs, 2 * RETEST_RUNS))
+            hopeful = self.bench.sample(plan).reliability().estimate > self.design.target
+            runs = self.standard.runs * (_THIN_RUNS if hopeful else 1)
+            thin = self._attempt(plan, len(barred) + 1, runs)
+        if thin.reliability and thin and not self.standard.borne_out(thin.reliability):
+            self.notes.append("The plan clears the target narrowly: a short test may fall short.")
+        return thin
 
     def _attempt(self, plan: Plan, attempt: int, runs: int) -> Design:
         scenario, fresh = self.design.scenario, self.bench.fresh(attempt)
+
+        def assessed(plan: Plan, runs: int) -> Candidate:
+            found, missed = assess(fresh, plan, runs, attempt), fresh.sample(plan).missed
+            return replace(candidate(self.bench, plan), reliability=found, missed=missed)
+
         verdict = judge(scenario, plan.timetable(scenario), planned_energy_kwh=plan.energy_kwh)
-        chosen = self._assessed(fresh, plan, runs, attempt)
-        certificate = certify(fresh, plan, verdict, chosen.reliability, self.design.target, attempt)
+        chosen = assessed(plan, runs)
         return replace(
             self.design,
             chosen=chosen,
-            nominal=self._assessed(fresh, self.nominal, runs, attempt),
-            certificate=certificate,
+            nominal=chosen if plan == self.nominal else assessed(self.nominal, 2 * RETEST_RUNS),
+            certificate=certify(
+                fresh, plan, verdict, chosen.reliability, self.design.target, attempt
+            ),
             verdict=verdict,
         )
-
-    def _assessed(self, fresh: Bench, plan: Plan, runs: int, attempt: int) -> Candidate:
-        found = assess(fresh, plan, runs, attempt)
-        missed = fresh.sample(plan).missed
-        return replace(candidate(self.bench, plan), reliability=found, missed=missed)
-
-    def _price(self) -> None:
-        for target in PRICED:
-            if target == self.design.target:
-                continue
-            search = Search(self.shop, self._standard(target, brief=True), **_BRIEF)
-            search.review()
-            if search.best or self.search.best:
-                search.run()
-            self.priced[target] = search.best
-
-    def _prices(self, design: Design) -> Iterator[Price]:
-        """A plan that reaches one target serves for every lower one."""
-        found = {t: plan and candidate(self.bench, plan) for t, plan in self.priced.items()}
-        found[design.target] = design.chosen if design else None
-        base = self._measured(candidate(self.bench, self.nominal))
-        for target in sorted(found):
-            own = found[target]
-            if target != design.target:
-                higher = (c for t, c in found.items() if c and t >= target)
-                own = min(higher, key=self._measured, default=None)
-            extra = self._measured(own) / base - 1 if own and base else None
-            yield Price(target=target, candidate=own, extra=extra)
-
-    def _measured(self, found: Candidate) -> float:
-        return self.bench.problem.value(found.energy_kwh, found.plan.fleet)
 
 
 def _notes(scenario: Scenario, cases: Cases, points: Sequence[Point]) -> Iterator[str]:
@@ -194,4 +157,3 @@ def _notes(scenario: Scenario, cases: Cases, points: Sequence[Point]) -> Iterato
         )
     if unknown(scenario):
         yield "Crowding is not judged: that needs demand and train.capacity."
-    yield from scenario.notes

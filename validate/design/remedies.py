@@ -24,9 +24,9 @@ _HELPS = 0.02  # the least gain in reliability that is worth a line
 
 def most_reliable(bench: Bench, runs: int) -> Plan:
     """Of the plans tried. The leaders first get the same number of days."""
-    leaders = sorted(bench.samples.values(), key=lambda sample: sample.merit, reverse=True)
+    leaders = sorted(bench.samples.values(), key=lambda sample: sample.merit(), reverse=True)
     finalists = [bench.sample(sample.plan, runs) for sample in leaders[:_FINALISTS]]
-    return max(finalists, key=lambda sample: (sample.merit, -bench.value(sample.plan))).plan
+    return max(finalists, key=lambda sample: (sample.merit(), -bench.value(sample.plan))).plan
 
 
 def find_remedies(shop: Workshop, plan: Plan, standard: Standard) -> tuple[Remedy, ...]:

@@ -59,11 +59,10 @@ class Sample:
         overshoots = self._overshoots()
         return max(overshoots, key=lambda n: ((overshoots[n] > 0).sum(), overshoots[n].sum()))
 
-    @property
-    def merit(self) -> tuple[float, float]:
+    def merit(self, runs: int | None = None) -> tuple[float, float]:
         """Higher is more reliable. Of plans that fail every day, the nearer miss ranks higher."""
-        worst = np.max(list(self._overshoots().values()), axis=0)
-        return self.reliability().estimate, -float(np.log1p(worst).mean())
+        worst = np.max(list(self._overshoots().values()), axis=0)[:runs]
+        return self.reliability(runs).estimate, -float(np.log1p(worst).mean())
 
     @property
     def worst_platform(self) -> int:

@@ -14,11 +14,11 @@ from validate.design.standard import Standard
 from validate.design.survey import Finding, Survey
 from validate.design.workshop import Workshop
 
-# A listener is told why a plan was tried, the plan, and whether it is up to the standard.
-Listener = Callable[[str, Plan, bool | None], None]
+# A listener is told why a plan was tried, the plan, whether it holds and whether it is the best.
+Listener = Callable[[str, Plan, bool | None, bool], None]
 
 _CAUTION = 0.003, 10.0  # the range that is searched
-_GLANCE_RUNS = 1000  # enough to choose a direction
+_PAIRED_RUNS = 1000
 _FIRST_CUT, _FIRST_SPARE_S = 0.04, 30.0
 _NOISE = 0.01  # more than a difference in value on the screening days is ever out by
 
@@ -34,17 +34,18 @@ class Search:
         visits: int,
         worth: float,
         barred: Collection[Plan] = (),
-        listener: Listener = lambda why, plan, reliable: None,
+        tell: Listener = lambda why, plan, reliable, kept: None,
     ) -> None:
         self.shop, self.bench, self.standard = shop, shop.bench, standard
-        self.visits, self.worth, self.barred, self.tell = visits, worth, barred, listener
+        self.visits, self.worth, self.barred, self.tell = visits, worth, barred, tell
         self.survey = Survey(shop.pairings, standard.aim)
         self.best: Plan | None = None
         self.cut_short = False
         self.misfit: InputError | None = None  # why a case could not be run on some plan
 
     def run(self, start: Pairing | None = None) -> None:
-        self._add_margins(start)
+        if start is not None or self.best is None:
+            self._add_margins(start)
         while pairing := self.survey.next(self._ceiling):
             # A search that has found nothing after this long is unlikely to.
             if len(self.survey.found) >= (self.visits if self.best else self.visits // 3):
@@ -54,10 +55,11 @@ class Search:
 
     def review(self) -> None:
         """Take the best of the plans that have been tried for any reason."""
-        tried = [s.plan for s in self.bench.samples.values() if s.runs >= RANKING_RUNS]
+        ranked = RANKING_RUNS if self.bench.random else 1
+        tried = [sample.plan for sample in self.bench.samples.values() if sample.runs >= ranked]
         for plan in sorted(tried, key=self._rank):
             if self._take(plan):
-                self.tell("go back to a plan already tried", plan, True)
+                self.tell("go back to a plan already tried", plan, True, True)
 
     @property
     def _ceiling(self) -> float:
@@ -67,15 +69,19 @@ class Search:
         """Double the margin against whatever fails, until a plan holds."""
         longest_s, least_spare_s, cut, why = math.inf, 0.0, _FIRST_CUT, "fit the margins"
         pairing = pairing or self.survey.cheapest_with(longest_s, least_spare_s)
-        while pairing and not self.best and len(self.survey.found) < self.visits // 8 + 2:
+        while pairing and len(self.survey.found) < self.visits // 8 + 2:
             self._visit(pairing, why)
-            if self.survey.crowded_s <= pairing.service.headway_s:
+            if self.best:
+                return
+            crowded, had_s = self.survey.crowded_s <= pairing.service.headway_s, spare_s(pairing)
+            if crowded:
                 longest_s, cut = pairing.service.headway_s * (1 - cut), min(2 * cut, 0.3)
-                why = "add a margin on capacity"
             else:
-                least_spare_s = max(2 * spare_s(pairing), _FIRST_SPARE_S)
-                why = "add a margin of time"
+                least_spare_s = max(2 * had_s, _FIRST_SPARE_S)
+            why = "add a margin on capacity" if crowded else "add a margin of time"
             pairing = self.survey.cheapest_with(longest_s, least_spare_s)
+            if pairing and not crowded and spare_s(pairing) <= had_s:
+                return
 
     def _why(self, pairing: Pairing) -> str:
         if self.best is None or pairing.fleet != self.best.fleet:
@@ -91,44 +97,54 @@ class Search:
         if offers.plain is None:
             return
         try:
-            plan, reliable, thriftiest = self._mend(offers, offers.plain)
+            markup = None
+            if self._crowded(offers.plain):
+                self.survey.crowded_s = min(self.survey.crowded_s, offers.plain.headway_s)
+                plan, reliable = offers.plain, False
+            else:
+                cheapest = min(offers.thrifty, offers.plain, key=self._rank)
+                markup = self.bench.value(cheapest) / pairing.bound if pairing.bound else None
+                plan, reliable = self._mend(offers, cheapest)
         except InputError as error:  # as when a case withdraws more trains than this plan has
             self.misfit = error
             return
         finally:
             offers.rest()
-        markup = None
-        if thriftiest and pairing.bound:
-            markup = self.bench.value(thriftiest) / pairing.bound
         sample = self.bench.sample(plan)
-        self.survey.found[pairing] = (
-            Finding(sample.cause, sample.merit, markup)
-            if reliable is False
-            else Finding(markup=markup)
-        )
-        self.tell(why, plan, reliable)
+        cause = sample.cause if reliable is False else None
+        self.survey.found[pairing] = Finding(cause, sample.merit(), markup)
+        self.tell(why, plan, reliable, plan == self.best)
 
-    def _mend(self, offers: Proposals, plain: Plan) -> tuple[Plan, bool | None, Plan | None]:
-        """The pairing's best plan, whether it holds if that matters, and its cheapest plan."""
-        if self._crowded(plain):
-            self.survey.crowded_s = min(self.survey.crowded_s, plain.headway_s)
-            return plain, False, None
-        cheapest, other = sorted((offers.thrifty, plain), key=self._rank)
+    def _mend(self, offers: Proposals, cheapest: Plan) -> tuple[Plan, bool | None]:
+        """The pairing's best plan, and whether it holds, as far as that is worth knowing."""
         if not self._cheaper(cheapest):
-            return cheapest, self._glance(cheapest, RANKING_RUNS), cheapest
+            return cheapest, self._glance(cheapest)
         if self._take(cheapest):
-            return cheapest, True, cheapest
+            return cheapest, True
+        before = self.best
         cautious = partial(offers.cautious, self.bench.sample(cheapest).cause)
-        before, safest = self.best, cautious(_CAUTION[1])
-        if self._glance(safest, _GLANCE_RUNS) is not False:
+        safest = cautious(_CAUTION[1])
+        if self._may_mend(safest, cheapest) and self.bench.race(safest, self.standard):
             self._take_back(cautious)
             self._take(safest)
-        if self._glance(other, RANKING_RUNS) is not False:
-            self._take(other)
+        for plan in (offers.thrifty, offers.plain):
+            if plan and self._cheaper(plan) and self._may_mend(plan, cheapest):
+                self._take(plan)
         if self.best is not None and self.best != before:
-            return self.best, True, cheapest
-        nearest = max((cheapest, safest), key=lambda plan: self.bench.sample(plan).merit)
-        return nearest, None if self._glance(nearest, _GLANCE_RUNS) else False, cheapest
+            return self.best, True
+        old, new = (self.bench.sample(plan).merit(RANKING_RUNS) for plan in (cheapest, safest))
+        mended = new[0] > old[0] + _NOISE or (not old[0] and new > old)
+        return (safest, self._glance(safest)) if mended else (cheapest, False)
+
+    def _may_mend(self, plan: Plan, failed: Plan) -> bool:
+        """A plan that took many days to fail is a near miss. Its twins would take as many again,
+        so they must first make up its shortfall on the first of the same days."""
+        seen = self.bench.sample(failed).reliability()
+        if seen.runs <= RANKING_RUNS:
+            return True
+        runs = RANKING_RUNS if seen.runs <= _PAIRED_RUNS else _PAIRED_RUNS
+        new, old = (self.bench.sample(p, runs).reliability(runs).estimate for p in (plan, failed))
+        return new > old and seen.estimate + new - old >= self.standard.aim
 
     def _take_back(self, cautious: Callable[[float], Plan]) -> None:
         """Halve the way to the least caution that holds."""
@@ -144,14 +160,13 @@ class Search:
                 break
 
     def _crowded(self, plan: Plan) -> bool:
-        """Whether the headway would fail even if no train were ever late."""
         sample = self.bench.sample(plan)
-        if self._glance(plan, SCREENING_RUNS) or not any(map(sample.missed.get, CROWDING)):
-            return False
-        return self.shop.punctual.race(plan, self.standard, _GLANCE_RUNS) is False
+        crowds = sum(sample.missed.get(name, 0) for name in CROWDING)
+        return crowds > 1 - self.standard.aim and self.shop.crowded(plan, self.standard)
 
-    def _glance(self, plan: Plan, most_runs: int) -> bool | None:
-        return self.bench.race(plan, self.standard, most_runs)
+    def _glance(self, plan: Plan) -> bool | None:
+        """What is known already, or can be from the days that rank plans."""
+        return self.bench.race(plan, self.standard, max(RANKING_RUNS, self.bench.sample(plan).runs))
 
     def _take(self, plan: Plan) -> bool:
         """Make it the best if it is cheaper and holds."""

@@ -27,16 +27,32 @@ class Standard:
             return False
         if seen.runs >= self.runs:
             return True
-        sure = Reliability(seen.met, seen.runs, 0.99)
-        return True if sure.low >= self.aim else False if sure.high < self.aim else None
+        if seen.high < self.aim:
+            return False
+        return True if Reliability(seen.met, seen.runs, 0.99).low >= self.aim else None
+
+    def borne_out(self, fresh: Reliability) -> bool:
+        """Whether fresh days fall no further below the aim than they would one time in ten."""
+        return Reliability(fresh.met, fresh.runs, 0.8).high >= self.aim
+
+    def raised(self) -> "Standard":
+        return Standard(1 - 0.85 * (1 - self.aim), self.runs)
+
+    def briefly(self, least_runs: int) -> "Standard":
+        """The same aim on fewer days, but enough for five to fail."""
+        enough = round(5 / (1 - self.aim)) if self.aim < 1 else 1
+        return Standard(self.aim, min(self.runs, max(least_runs, enough)))
 
 
-def standard_for(target: float, *, brief: bool = False) -> Standard:
+ONE_RUN = Standard(1.0, 1)  # where nothing is random
+
+
+def standard_for(target: float) -> Standard:
     """The aim lies so far above the target that a later stress test nearly always reaches it."""
     retest = max(RETEST_RUNS, round(10 / (1 - target)))
     needed = math.ceil(target * retest)
     aim = float(betaincinv(needed, retest - needed + 1, RETEST_CHANCE))
-    return Standard(aim, retest if brief else 4 * retest)
+    return Standard(aim, 4 * retest)
 
 
 def refuse_bad_target(target: float) -> None:

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 from optimize.pairings import Pairing
 from validate.design.proposals import spare_s
+from validate.design.sample import CROWDING
 
 _NARROW = 0.08  # of the headway: a gap too narrow to hide a good plan between two bad ones
 
@@ -60,7 +61,7 @@ class Survey:
         lowest = min([1.0, *(f.markup for f in self.found.values() if f.markup)])
         for low, high in pairwise([-1, *tried, len(row)]):
             ends = [row[i] for i in (low, high) if 0 <= i < len(row)]
-            if len(ends) == 2 and self._barren(*ends, at_peak=peak in (low, high)):
+            if high < len(row) and self._barren(ends, at_peak=peak in (low, high)):
                 continue
             # Catching up costs more with fewer seconds in hand, as at a shorter headway.
             markup = lowest
@@ -71,11 +72,17 @@ class Survey:
                 probe = hopeful[len(hopeful) // 2] if high < len(row) else hopeful[-1]
                 yield markup * min(p.bound for p in hopeful), probe
 
-    def _barren(self, low: Pairing, high: Pairing, *, at_peak: bool) -> bool:
-        one, other = self.found[low], self.found[high]
-        narrow = high.service.headway_s - low.service.headway_s <= _NARROW * low.service.headway_s
-        close = at_peak and max(one.merit, other.merit)[0] > 1 - 3 * (1 - self.aim)
-        return narrow and one.cause is not None and one.cause == other.cause and not close
+    def _barren(self, ends: list[Pairing], *, at_peak: bool) -> bool:
+        """Whether a gap can be passed over. One with a single end runs down from that end."""
+        found = [self.found[end] for end in ends]
+        causes, best = {f.cause for f in found}, max(f.merit[0] for f in found)
+        if None in causes or len(causes) > 1:
+            return False
+        if not at_peak and best < self.aim / 2 and causes.isdisjoint(CROWDING):
+            return True
+        low_s, high_s = ends[0].service.headway_s, ends[-1].service.headway_s
+        close = at_peak and best > 1 - 3 * (1 - self.aim)
+        return 0 < high_s - low_s <= _NARROW * low_s and not close
 
 
 def _distance(pairing: Pairing, other: Pairing) -> float:

@@ -8,18 +8,17 @@ from simulate.schedule import Schedule
 
 
 def watch(schedule: Schedule, log: Log) -> dict[str, Floats]:
-    """Each array has a row for each run. Those by platform are totals over its trains."""
+    """A row for each run, except for the totals by platform, which are one row."""
     calls = schedule.calls
     measured = calls.measured
     platform, count = calls.platform[measured], len(schedule.scenario.line.platforms)
-    at = (platform[:, None] == np.arange(count)).astype(float)
     late_s = np.nan_to_num(log["departure_s"] - calls.departure_s[measured])
     order = np.argsort(calls.departure_s[measured], kind="stable")
     order = order[schedule.worked[measured][order]]
     queues = [own for p in range(count) if len(own := order[platform[order] == p])]
     return {
-        "late_at": late_s @ at,
-        "left_at": np.nan_to_num(log["left_behind"]) @ at,
+        "late_at": np.bincount(platform, late_s.sum(axis=0), count)[None],
+        "left_at": np.bincount(platform, np.nansum(log["left_behind"], axis=0), count)[None],
         "door_s": log["door_s"].astype(np.float32),
         "owed_kwh": _owed_kwh(schedule, log, queues),
     }

@@ -1,18 +1,17 @@
 """What all the searches for one scenario share, so that none repeats another's work."""
 
-from collections.abc import Collection
-from functools import cached_property
-
 from optimize.pairings import Pairing, Pairings
+from optimize.plan import Plan
 from scenarios import limits
-from validate.design.bench import Bench
+from validate.design.bench import RANKING_RUNS, Bench
 from validate.design.proposals import Proposals
+from validate.design.standard import Standard
 
 MOST_PAIRINGS = 100_000
 
 
 class Workshop:
-    def __init__(self, bench: Bench, solver: str, fleets: Collection[int] | None = None) -> None:
+    def __init__(self, bench: Bench, solver: str) -> None:
         self.bench, self.solver = bench, solver
         # Trains beyond those that save planned energy can still buy time to recover in.
         pairings = Pairings(bench.problem, idle_trains=True)
@@ -22,12 +21,18 @@ class Workshop:
             "pairs of a headway and a fleet",
             "Set rules.fleet, or list the headways in rules.headways_s.",
         )
-        self.pairings = [p for p in pairings if fleets is None or p.fleet in fleets]
+        self.pairings = list(pairings)
         self._proposals: dict[Pairing, Proposals] = {}
+        self._punctual = bench.punctual()
+        self._at_headway: dict[float, Plan] = {}
 
-    @cached_property
-    def punctual(self) -> Bench:
-        return self.bench.punctual()
+    def crowded(self, plan: Plan, standard: Standard) -> bool:
+        """Whether the plan's headway would fail even if no train were ever late."""
+        plan = self._at_headway.setdefault(plan.headway_s, plan)
+        return self._punctual.race(plan, standard, RANKING_RUNS) is False
+
+    def pairing_of(self, plan: Plan) -> Pairing | None:
+        return next((p for p in self.pairings if p.rank == (plan.fleet, plan.headway_s)), None)
 
     def proposals(self, pairing: Pairing) -> Proposals:
         if pairing not in self._proposals:
