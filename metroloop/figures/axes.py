@@ -13,11 +13,15 @@ _LABEL_IN = 0.75
 
 
 def clock_ticks(axis: Axis, start_s: float, end_s: float, length_in: float) -> None:
-    """Mark round times as HH:MM, as many as fit along an axis of this length."""
+    times_s = round_times_s(start_s, end_s, length_in)
+    axis.set_ticks(times_s, list(map(hours_and_minutes, times_s)))
+
+
+def round_times_s(start_s: float, end_s: float, length_in: float) -> list[float]:
+    """As many round times as can be written along an axis of this length."""
     least_min = (end_s - start_s) / 60 * min(_LABEL_IN / length_in, 1 / 3.2)
     step_s = 60 * next((step for step in _STEPS_MIN if step >= least_min), _STEPS_MIN[-1])
-    ticks_s = np.arange(np.ceil(start_s / step_s), np.floor(end_s / step_s) + 1) * step_s
-    axis.set_ticks(ticks_s, [hours_and_minutes(time_s) for time_s in ticks_s])
+    return (np.arange(np.ceil(start_s / step_s), np.floor(end_s / step_s) + 1) * step_s).tolist()
 
 
 def hours_and_minutes(time_s: float) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from metroloop.figures.axes import clock_ticks, hours_and_minutes
 from metroloop.figures.marks import VIOLATION, draw_marks
 from metroloop.figures.sheet import station_sheet
-from metroloop.figures.style import WIDE, styled
+from metroloop.figures.style import WASH, WIDE, styled
 from metroloop.figures.traffic import Traffic, traffic
 from scenarios.clock import parse_clock
 from scenarios.errors import InputError
@@ -39,17 +39,21 @@ def plot_diagram(
             f"there is nothing to draw from {start or 'the start'} to {end or 'the end'}",
             f"Choose a span within {hours_and_minutes(first_s)} to {hours_and_minutes(last_s)}.",
         )
-    figure, (axes,) = station_sheet(shown.stations, WIDE, shown.title, shown.keys)
-    draw_traffic(axes, shown, start_s, end_s)
+    return diagram_sheet(shown, shown.title, start_s, end_s)
+
+
+def diagram_sheet(shown: Traffic, title: str, start_s: float, end_s: float) -> Figure:
+    figure, (axes,) = station_sheet(shown.stations, WIDE, title, shown.keys)
+    clock_ticks(axes.xaxis, start_s, end_s, axes.bbox.width / figure.dpi)
+    axes.grid(axis="x", color=WASH)
     axes.set_xlabel("Time of day, hh:mm")
+    draw_traffic(axes, shown, start_s, end_s)
     return figure
 
 
 def draw_traffic(axes: Axes, shown: Traffic, start_s: float, end_s: float) -> None:
-    length_in = axes.bbox.width / axes.figure.dpi
-    clock_ticks(axes.xaxis, start_s, end_s, length_in)
     axes.set_xlim(start_s, end_s)
-    axes.grid(axis="x", color="#eef1f4")
+    length_in = axes.bbox.width / axes.figure.dpi
     weight = np.clip(_spacing_s(shown) / (end_s - start_s) * length_in / _ROOMY_IN, 0.09, 1) ** 0.5
     for key, points in shown.strokes:
         axes.plot(*points.T, snap=False, **key._replace(size=key.size * weight).style)

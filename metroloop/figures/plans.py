@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from metroloop.alternatives import by_objective, neighbours
 from metroloop.figures.axes import number_ticks
 from metroloop.figures.sheet import add_keys
-from metroloop.figures.style import BLUE, GREY, INK, NARROW, RAMP, SERIES, new_figure, styled
+from metroloop.figures.style import BLUE, GREY, INK, NARROW, RAMP, SERIES, WASH, new_figure, styled
 from optimize.frontier import Frontier
 from optimize.outcome import Outcome
 from optimize.plan import Plan
@@ -86,7 +86,7 @@ def _mark_limits(axes: Axes, result: Frontier | Outcome, most: int) -> None:
     if (fleet := result.scenario.rules.fleet) and fleet < most:
         left, right = axes.get_xlim()
         label = f"Over the fleet of {fleet}"
-        axes.axvspan(fleet + 0.5, right + 0.2, color="#eef1f4", lw=0, zorder=0, label=label)
+        axes.axvspan(fleet + 0.5, right + 0.2, color=WASH, lw=0, zorder=0, label=label)
         axes.set_xlim(left, right + 0.2)
 
 

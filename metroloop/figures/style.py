@@ -18,7 +18,7 @@ from matplotlib.textpath import text_to_path
 
 from metroloop.figures.fonts import families_for, latin_families, undrawable
 
-INK, MUTED, GREY, RULE = "#1c2530", "#5b6673", "#9aa4af", "#e3e7eb"
+INK, MUTED, GREY, RULE, WASH = "#1c2530", "#5b6673", "#9aa4af", "#e3e7eb", "#eef1f4"
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, SKY, PINK = "#0072b2", "#e69f00", "#009e73", "#56b4e9", "#cc79a7"
 FAULT = "#c4400a"  # kept for what breaks a limit, and always given a shape of its own too

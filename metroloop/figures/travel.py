@@ -7,6 +7,7 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from metroloop.figures.axes import number_ticks
+from metroloop.figures.numerals import Numerals
 from metroloop.figures.stations import in_rows
 from metroloop.figures.style import BLUE, HEAT, INK, NARROW, WIDE, StyledFigure, styled
 from simulate.calls import Floats
@@ -67,7 +68,8 @@ def _name_edges(axes: Axes, names: tuple[str, ...], cell_in: float) -> None:
 
 def _write_values(axes: Axes, mesh: QuadMesh, values: Floats) -> None:
     lightness = mesh.to_rgba(values)[..., :3] @ (0.3, 0.59, 0.11)
-    style = {"ha": "center", "va": "center_baseline", "size": 7.5}
-    for row, column in np.argwhere(~np.isnan(values)):
-        ink = INK if lightness[row, column] > 0.5 else "white"
-        axes.text(column, row, str(round(values[row, column])), style, color=ink)
+    for ink, cells in ((INK, lightness > 0.5), ("white", lightness <= 0.5)):
+        rows, columns = np.nonzero(cells & ~np.isnan(values))
+        texts = [str(round(value)) for value in values[rows, columns]]
+        places = np.column_stack((columns, rows))
+        axes.add_artist(Numerals(texts, places, axes.transData, colour=ink, size=7.5))

@@ -10,10 +10,11 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from metroloop.figures.axes import hours_and_minutes
-from metroloop.figures.diagram import draw_traffic
-from metroloop.figures.sheet import add_panel, rule_off, station_sheet
-from metroloop.figures.style import WIDE, StyledFigure, styled
+from metroloop.figures.axes import hours_and_minutes, round_times_s
+from metroloop.figures.diagram import diagram_sheet, draw_traffic
+from metroloop.figures.numerals import Numerals
+from metroloop.figures.sheet import add_panel, rule_off
+from metroloop.figures.style import GREY, MUTED, WASH, WIDE, StyledFigure, styled
 from metroloop.figures.traffic import Traffic
 from metroloop.report.svg import inline_svg
 from simulate.calls import Floats
@@ -143,13 +144,18 @@ def _trains(strip: Strip) -> Figure:
     stations = strip.shown.stations
     axes = add_panel(figure, stations, _SIDE_IN, strip.width_in - 2 * _SIDE_IN, _FOOT_IN)
     rule_off(axes, stations, -_SIDE_IN / (strip.width_in - 2 * _SIDE_IN), 0)
+    # A day has over a hundred times to mark, and matplotlib's own ticks are slow to make.
+    times_s = round_times_s(*strip.shown.span_s, strip.width_in - 2 * _SIDE_IN)
+    below, across = -stations.margin, axes.get_xaxis_transform()
+    axes.set_xticks([])
+    axes.vlines(times_s, 0, 1, WASH, lw=0.6, zorder=0.5, transform=across)
+    axes.vlines(times_s, below - 0.05, below, GREY, lw=0.6, clip_on=False)
+    labels, places = list(map(hours_and_minutes, times_s)), [(t, below - 0.15) for t in times_s]
+    axes.add_artist(Numerals(labels, places, axes.transData, colour=MUTED, size=9))
     draw_traffic(axes, strip.shown, *strip.shown.span_s)
     return figure
 
 
 @styled
 def _overview(shown: Traffic) -> Figure:
-    figure, (axes,) = station_sheet(shown.stations, WIDE, "From first train to last", shown.keys)
-    draw_traffic(axes, shown, *shown.span_s)
-    axes.set_xlabel("Time of day, hh:mm")
-    return figure
+    return diagram_sheet(shown, "From first train to last", *shown.span_s)
