@@ -5,6 +5,7 @@ from .figures.headways import plot_headways as plot_headways
 from .figures.loads import plot_loads as plot_loads
 from .figures.plans import plot_frontier as plot_frontier, plot_objectives as plot_objectives
 from .figures.power import plot_power as plot_power
+from .figures.price import plot_price as plot_price
 from .figures.reliability import plot_reliability as plot_reliability
 from .figures.running import plot_running as plot_running
 from .figures.speed import plot_speed as plot_speed
@@ -31,6 +32,7 @@ from .nouns import (
     write_timetable as write_timetable,
 )
 from .verbs.comparing import Comparison as Comparison, compare as compare
+from .verbs.designing import Design as Design, design as design
 from .verbs.feeds import export_gtfs as export_gtfs, import_gtfs as import_gtfs
 from .verbs.planning import (
     Frontier as Frontier,

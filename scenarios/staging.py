@@ -13,8 +13,11 @@ StrPath = str | PathLike[str]
 
 
 @contextmanager
-def staged(folder: StrPath) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` only if the block ends without an error."""
+def staged(folder: StrPath, *, outdates: str | None = None) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` only if the block ends without an error.
+
+    `outdates` names a file that would tell of earlier results. It goes even if none replaces it.
+    """
     folder = Path(folder)
     try:
         # Staging beside the target keeps each move on one file system, where it is atomic.
@@ -28,6 +31,8 @@ def staged(folder: StrPath) -> Iterator[Path]:
                 if target.exists():
                     # A file that a spreadsheet holds open fails here, before anything has moved.
                     target.open("ab").close()
+            if outdates is not None:
+                (folder / outdates).unlink(missing_ok=True)
             for path, target in zip(files, targets, strict=True):
                 path.replace(target)
     except OSError as error:

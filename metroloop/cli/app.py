@@ -3,12 +3,21 @@
 import io
 import logging
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from metroloop.cli import (
+    comparing,
+    designing,
+    feeds,
+    planning,
+    profiling,
+    ridership,
+    starting,
+    stressing,
+    verifying,
+)
 from metroloop.terminal.console import Warnings, complain, say
 from scenarios.errors import MetroloopError
 from scenarios.staging import to_json
@@ -21,24 +30,23 @@ app = typer.Typer(
 imports = typer.Typer(help="Bring in a feed, a ridership table or fare-gate records.")
 exports = typer.Typer(help="Write a timetable in another format.")
 
-for group, name, module, function in (
-    (app, "run", "verifying", "run"),
-    (app, "optimize", "planning", "optimize"),
-    (app, "frontier", "planning", "frontier"),
-    (app, "simulate", "verifying", "simulate"),
-    (app, "verify", "verifying", "verify"),
-    (app, "compare", "comparing", "compare"),
-    (app, "stress", "stressing", "stress"),
-    (app, "design", "designing", "design"),
-    (app, "profiles", "profiling", "profiles"),
-    (app, "init", "starting", "init"),
-    (imports, "gtfs", "feeds", "import_gtfs"),
-    (imports, "demand", "ridership", "import_demand"),
-    (imports, "taps", "ridership", "import_taps"),
-    (exports, "gtfs", "feeds", "export_gtfs"),
+for command in (
+    verifying.run,
+    planning.optimize,
+    planning.frontier,
+    verifying.simulate,
+    verifying.verify,
+    comparing.compare,
+    stressing.stress,
+    designing.design,
+    profiling.profiles,
+    starting.init,
 ):
-    if find_spec(f"metroloop.cli.{module}"):
-        group.command(name)(getattr(import_module(f"metroloop.cli.{module}"), function))
+    app.command()(command)
+imports.command("gtfs")(feeds.import_gtfs)
+imports.command("demand")(ridership.import_demand)
+imports.command("taps")(ridership.import_taps)
+exports.command("gtfs")(feeds.export_gtfs)
 app.add_typer(imports, name="import", no_args_is_help=True)
 app.add_typer(exports, name="export", no_args_is_help=True)
 

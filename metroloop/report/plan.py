@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from metroloop.terminal.plan import _figures as plan_figures
+from metroloop.terminal.plan import plan_figures
 from optimize.outcome import Outcome
 from validate.net_energy import NetOutcome
 

@@ -35,7 +35,7 @@ def show_outcome(outcome: Outcome) -> None:
             title = f"best found in the time, within {gap} of the least {goal}"
             say(f"{name}: {title}", "bold yellow")
         say()
-        for label, figure in _figures(outcome, outcome.plan):
+        for label, figure in plan_figures(outcome, outcome.plan):
             say(f"  {label:<11}{figure}")
     say()
     _show_notes(outcome.solver, outcome.licence, outcome.notes)
@@ -64,7 +64,7 @@ def show_frontier(frontier: Frontier) -> None:
     _show_notes(frontier.solver, frontier.licence, frontier.notes)
 
 
-def _figures(outcome: Outcome, plan: Plan) -> Iterator[tuple[str, str]]:
+def plan_figures(outcome: Outcome, plan: Plan) -> Iterator[tuple[str, str]]:
     scenario, baseline = outcome.scenario, outcome.baseline
     assert baseline is not None
     available = f" of {scenario.rules.fleet}" if scenario.rules.fleet else ""

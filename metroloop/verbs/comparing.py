@@ -24,7 +24,7 @@ def compare(
     comparison = Comparison(*(judge(scenario, timetable) for timetable in timetables))
     if out is None:
         return comparison
-    with staged(out) as folder:
+    with staged(out, outdates="report.html") as folder:
         write_json(folder / "comparison.json", comparison.to_dict())
         if figures is not None:
             from metroloop.figures.files import save_figures

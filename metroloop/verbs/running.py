@@ -63,7 +63,7 @@ def run(
     timetable = plan.timetable(outcome.scenario)
     verdict = judge(outcome.scenario, timetable, planned_energy_kwh=plan.energy_kwh, strict=strict)
     if out is not None:
-        with staged(out) as folder:
+        with staged(out, outdates="report.html") as folder:
             write_outcome(outcome, folder)
             save_verdict(verdict, folder, report=report, figures=figures, outcome=outcome)
     return Run(outcome, verdict)

@@ -63,7 +63,7 @@ def stress(
         progress=progress,
     )
     if unfinished is not None:
-        with staged(unfinished.parent) as folder:
+        with staged(unfinished.parent, outdates="report.html") as folder:
             save_stress(result, folder, report=report, figures=figures)
             if replay is not None:
                 save_record(result.replay(None if replay == "worst" else replay), folder)

@@ -65,7 +65,7 @@ def verify(
     timetable = as_timetable(timetable, scenario)
     verdict = judge(scenario, timetable, claimed_energy_kwh=claimed_energy_kwh, strict=strict)
     if out is not None:
-        with staged(out) as folder:
+        with staged(out, outdates="report.html") as folder:
             save_verdict(verdict, folder, report=report, figures=figures)
     if junit is not None:
         write_junit(junit, verdict)

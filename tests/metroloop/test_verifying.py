@@ -116,6 +116,21 @@ def test_bad_input_exits_2_and_writes_nothing(cli, words):
     assert not list(Path().iterdir())
 
 
+def test_a_verdict_without_a_report_leaves_no_older_report_beside_it(cli):
+    Path("metroloop-out").mkdir()
+    Path("metroloop-out/report.html").write_text("PASS")
+    cli("verify", "changping", PUBLISHED, "--set", "rules.fleet=21", "--no-report")
+    assert not Path("metroloop-out/report.html").exists()
+
+
+def test_an_empty_file_of_cases_is_not_taken_for_the_default_day(cli):
+    Path("cases.toml").touch()
+    assert (
+        "cases.toml: the file is empty"
+        in cli("stress", "changping", PUBLISHED, "--cases", "cases.toml").err
+    )
+
+
 def test_with_json_an_error_is_an_object_too(cli):
     done = cli("run", "changping", "--set", "rules.flet\x1b=1", "--json")
     assert done.status == 2

@@ -74,7 +74,7 @@ def stress_test(
         for number, point in enumerate(points)
         for span in spans
     ]
-    checkpoint = keep_in and Checkpoint(keep_in, key, restart=restart)
+    checkpoint = None if keep_in is None else Checkpoint(keep_in, key, restart=restart)
     done = _run(chunks, checkpoint, workers, scheduler, progress or (lambda done, total: None))
     results = [
         _gathered(point, done[number * len(spans) : (number + 1) * len(spans)], runs)

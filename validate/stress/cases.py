@@ -142,6 +142,8 @@ def read_cases(source: StrPath | Mapping[str, Any] | None) -> Cases:
         return read_model(Cases, dict(source or {}))
     try:
         cases = read_model(Cases, read_toml(Path(source)))
+        if not cases.model_fields_set - {"format"}:
+            raise InputError("the file is empty", "Add [cases.NAME], [targets] or [sweep].")
         for name in cases.cases:
             cases.named(name)
     except InputError as error:
