@@ -11,6 +11,7 @@ from .figures.running import plot_running as plot_running
 from .figures.speed import plot_speed as plot_speed
 from .figures.travel import plot_travel_times as plot_travel_times
 from .nouns import (
+    Agency as Agency,
     Call as Call,
     Costs as Costs,
     Demand as Demand,
@@ -18,6 +19,8 @@ from .nouns import (
     Line as Line,
     MetroloopError as MetroloopError,
     Period as Period,
+    Physics as Physics,
+    Power as Power,
     Profile as Profile,
     Rules as Rules,
     Scenario as Scenario,

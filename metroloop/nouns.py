@@ -8,12 +8,14 @@ from scenarios.files import scenario as scenario_files, timetable as timetable_f
 from scenarios.files.scenario import read_scenario
 from scenarios.files.timetable import read_timetable
 from scenarios.line import Line, Profile, Section, Station
+from scenarios.physics.settings import Physics, Power
 from scenarios.scenario import Scenario
-from scenarios.settings import Costs, Period, Rules, Train
+from scenarios.settings import Agency, Costs, Period, Rules, Train
 from scenarios.staging import StrPath, staged
 from scenarios.timetable import Call, Timetable, Trip
 
 __all__ = [
+    "Agency",
     "Call",
     "Costs",
     "Demand",
@@ -21,6 +23,8 @@ __all__ = [
     "Line",
     "MetroloopError",
     "Period",
+    "Physics",
+    "Power",
     "Profile",
     "Rules",
     "Scenario",

@@ -88,7 +88,7 @@ def _violations(verdict: Verdict) -> list[Text]:
             label = f"{name}, knock-on" if violation.knock_on else name
             lines.append(Text.assemble("  ", (f"{label}: ", "red"), str(violation)))
     lines += [
-        Text(f"  {name}: {count - SHOWN:,} more, listed in verdict.json", "dim")
+        Text(f"  {name}: and {count - SHOWN:,} more", "dim")
         for name, count in shown.items()
         if count > SHOWN
     ]
