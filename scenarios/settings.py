@@ -1,12 +1,13 @@
 """The tables of scenario.toml. A key that is None is unknown, and never given a silent default."""
 
 import datetime
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from scenarios import limits
 from scenarios.clock import parse_clock
+from scenarios.files.models import explained, keys_of
 
 Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
 Amount = Annotated[float, Field(ge=0, le=1e12, strict=True)]
@@ -17,6 +18,16 @@ Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
 
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as failure:
+            name = type(self).__name__.lower()
+            raise explained(failure, name, keys_of(name, type(self))) from None
+
+    # Keeps pydantic from calling this for tables within a file, whose reader knows their place.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
 
 class Period(Settings):

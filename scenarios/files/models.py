@@ -20,7 +20,7 @@ def read_model(model: type[M], table: object, name: str = "", elsewhere: Iterabl
     try:
         return model.model_validate(_eased(model, table))
     except ValidationError as failure:
-        raise _explained(failure, name, [*keys_of(name, model, table), *elsewhere]) from None
+        raise explained(failure, name, [*keys_of(name, model, table), *elsewhere]) from None
 
 
 def keys_of(name: str, annotation: Any, given: object = None) -> list[str]:
@@ -75,7 +75,7 @@ def _eased(annotation: Any, value: object) -> object:
     return _eased(parts[0], value) if parts and origin is not dict else value
 
 
-def _explained(failure: ValidationError, name: str, keys: list[str]) -> InputError:
+def explained(failure: ValidationError, name: str, keys: list[str]) -> InputError:
     # A misspelt key also shows as a missing one, so it is told first.
     error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     key = _dotted(name, *(part for part in error["loc"] if isinstance(part, str)))
