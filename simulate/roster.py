@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -146,7 +147,7 @@ class _Pool:
         """How many trains come out of the depot here."""
         return len(self.starts) - len(self.links)
 
-    @property
+    @cached_property
     def balanced(self) -> bool:
         """Whether a periodic service brings trains here as often as it sends them out."""
         arriving, leaving = (
@@ -162,8 +163,9 @@ class _Pool:
             while coming and self._is_in(coming[0], start, self.needs_s - self.slack_s):
                 waiting.append(coming.popleft())
             if waiting:
-                # On a day the last train in shows which of the others are spare, and get stabled.
-                end = waiting.popleft() if self.calls.periodic else waiting.pop()
+                # Where some trains may be spare, the last one in shows which, and they get stabled.
+                steady = self.calls.periodic and self.balanced
+                end = waiting.popleft() if steady else waiting.pop()
             elif spare:
                 spare -= 1
                 continue

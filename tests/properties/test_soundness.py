@@ -204,7 +204,9 @@ def test_a_section_with_more_passengers_than_room(pair, data):
     crowded = data.draw(st.sampled_from(line.sections))
     journeys = np.zeros_like(base.passengers)
     journeys[:, line.index(crowded.origin), line.index(crowded.destination)] = 1000
-    scenario = changed(scenario, capacity=scenario.train.capacity + 1)
+    # The crowd must not hold the doors, which would be a second fault.
+    doors = {"alight_s_per_passenger": 0, "board_s_per_passenger": 0}
+    scenario = changed(scenario, capacity=scenario.train.capacity + 1, **doors)
     before, added = (
         arithmetic.counted(arithmetic.write_out(replace(scenario, demand=demand), timetable))
         for demand in (base, Demand(journeys, base.edges_s))

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from simulate.calls import Calls, Ints
 from validate.checks.bounds import Bound, conclude
 from validate.evidence import Evidence
 from validate.findings import Check
@@ -42,6 +43,11 @@ def check_dwell(evidence: Evidence) -> Check:
             f"Arrival equals departure at {between:,} stops, so their dwell cannot be judged. "
             "Give both times."
         )
+    elif len(odd := _odd_blank_ends(calls)):
+        unjudged.append(
+            f"Trip {calls.trip_name(odd[0])} has one time at {evidence.platform(odd[0])}, where "
+            "most trips have a dwell, so that may be a fault. Give both times."
+        )
     elif not calls.stated.all():
         notes.append("Dwell is not judged at a trip's ends, where it is layover or is not stated.")
     if scenario.demand is None or None in rates:
@@ -59,3 +65,14 @@ def check_dwell(evidence: Evidence) -> Check:
         if len(stops)
         else "Arrival equals departure at every stop. Give both times.",
     )
+
+
+def _odd_blank_ends(calls: Calls) -> Ints:
+    """Ends with no dwell, at a platform where most trips that start or end likewise state one."""
+    odd = [
+        group[~calls.stated[group]]
+        for ends in (calls.first, calls.last)
+        for group in calls.by_platform(ends & calls.measured, calls.departure_s)
+        if calls.stated[group].mean() > 0.5
+    ]
+    return np.concatenate([np.empty(0, dtype=int), *odd])

@@ -94,3 +94,11 @@ def test_where_one_lap_ends_and_the_next_starts_the_doors_serve_both():
     # With a layover between the laps, they get off in that.
     laps = trip("lap", "ABCA", 0, run=160, every_s=300)
     assert day(laps, line=tiny.line(loop=True), demand=demand, **doors).passed
+
+
+@pytest.mark.parametrize(("dwell", "place"), [([0, 30, 30], "A (up)"), ([30, 30, 0], "C (up)")])
+def test_two_ends_of_zero_among_real_ones_do_not_excuse_each_other(dwell, place):
+    odd = [trip(name, "ABC", start, dwell=dwell) for name, start in (("a", 0), ("b", 300))]
+    others = [trip(str(n), "ABC", 300 * n) for n in (2, 3, 4)]
+    assert skipped(day(*odd, *others), "dwell").startswith(f"Trip a has one time at {place}, where")
+    assert outcome(day(*odd, *others[:2]), "dwell")[0] == "pass"

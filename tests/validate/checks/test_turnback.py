@@ -97,3 +97,9 @@ def test_on_a_loop_an_empty_train_goes_the_quicker_way_with_its_turnbacks(start,
 def test_an_empty_run_takes_time_where_every_trip_passes_a_station():
     trips = trip("a", "AC", 0, run=240, train="1"), trip("b", "AC", 600, run=240, train="1")
     assert fault(day(*trips), "turnback") == ("out_of_place", "C", "a", 300, 300, 480)
+
+
+def test_trains_that_a_periodic_service_does_not_send_back_leave_the_line():
+    trips = trip("up", "ABC", 0, every_s=300), trip("down", "CBA", 450, every_s=600)
+    verdict = day(*trips, turnback_tracks=1)
+    assert (verdict.passed, verdict.measured.max_delay_s) == (True, 0)
