@@ -153,10 +153,10 @@ def _stays(scenario: Scenario, calls: Calls, worked: Flags, onward: list[Link]) 
     stays = {k.end: k.start for k in onward if next_in[k.end] == k.start or k.planned_s < least_s}
     # The stop that closes a circle is the next lap's first, even if each lap names its own train.
     for end in calls.ends[calls.platform[calls.ends] == calls.platform[calls.starts]].tolist():
-        if next_in[end] != NONE and calls.first[next_in[end]]:
+        if not calls.stated[end - 1]:
+            stays[end] = end  # with no dwells stated, that lap may even seem to leave first
+        elif next_in[end] != NONE and calls.first[next_in[end]]:
             stays.setdefault(end, next_in[end])
-        if not calls.stated[end - 1]:  # with no dwells stated, that lap may seem to leave first
-            stays.setdefault(end, end)
     return np.array([list(stays), list(stays.values())], dtype=int)
 
 

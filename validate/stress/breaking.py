@@ -30,8 +30,8 @@ def breaking_point(evidence: Evidence) -> BreakingPoint:
         calls.departure_s - calls.arrival_s + max(evidence.rules.tolerance_s, calls.rounding_s)
     )
     return BreakingPoint(
-        *_first(capacity, written["aboard"] * calls.measured, evidence.section),
-        *_first(dwell_s, written["door_s"] * calls.measured, evidence.platform),
+        *_first(capacity, written["aboard"] * evidence.loaded, evidence.section),
+        *_first(dwell_s, written["door_s"] * evidence.loaded, evidence.platform),
     )
 
 

@@ -6,6 +6,7 @@ from scenarios.demand import Demand
 from tests import tiny
 from tests.tiny import trip
 from tests.verdicts import day, fault, outcome, periodic, said, skipped
+from validate.stress.breaking import breaking_point
 
 
 def test_a_full_train_passes_and_one_passenger_too_many_fails():
@@ -109,6 +110,7 @@ def test_the_period_s_last_passengers_are_followed_to_their_destinations():
     trips = trip("up", "ABC", 190, run=340, every_s=420)
     verdict = day(trips, **changes, alight_s_per_passenger=0)
     assert fault(verdict, "capacity") == ("overload", "B - C", "up", 3950, 600, 400)
+    assert breaking_point(verdict._evidence).capacity == approx(400 / 600)
 
 
 def test_a_day_that_is_much_longer_than_its_demand_says_so():

@@ -130,5 +130,5 @@ def test_an_express_may_follow_a_train_that_ends_on_its_way():
 
 
 def test_with_no_dwells_stated_a_lap_may_end_just_after_the_next_has_left():
-    laps = trip("a", "ABCA", 4, dwell=0), trip("b", "ABCA", 360, dwell=0)
+    laps = [trip(str(start_s), "ABCA", start_s, dwell=0) for start_s in (4, 360, 600)]
     assert day(*laps, line=tiny.line(loop=True), separation_s=20).passed
