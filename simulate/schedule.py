@@ -3,7 +3,6 @@
 Both engines work from this one description, fixed before any train moves.
 """
 
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +15,8 @@ from scenarios.timetable import Timetable
 from simulate.calls import NONE, Calls, Flags, Floats, Ints, write_out
 from simulate.roster import STABLING_S, Link, Roster, draw_up
 from simulate.running import Running, plan_running
+from simulate.tracks import SAME_MOMENT_S, platform_order, stays, turnback_tracks
 
-SAME_MOMENT_S = 1.0  # two departures closer than this are at the same moment
 UNLIMITED = 1e6  # the capacity of a train whose capacity is unknown
 
 
@@ -102,12 +101,12 @@ def make_schedule(
     for link in links:
         came_from[link.start], turn_s[link.start] = link.end, link.needs_s
     onward = [link for link in links if calls.platform[link.end] == calls.platform[link.start]]
-    ends, starts = _stays(scenario, calls, worked, onward)
+    ends, starts = stays(scenario, calls, worked, onward)
     # A train that stays stands at the platform once, under its next trip's name.
     queues, came_in = worked.copy(), np.arange(len(calls))
     queues[ends] = False
     came_in[starts] = np.where(calls.arrival_s[ends] < calls.arrival_s[starts], ends, starts)
-    enters_after, leaves_after, track = _platform_order(scenario, calls, queues)
+    enters_after, leaves_after, track = platform_order(scenario, calls, queues)
     run_on = _run_on(calls, onward) if scenario.line.loop else []
     journey, pattern, serves = _destinations(scenario, calls, run_on)
     return Schedule(
@@ -123,7 +122,7 @@ def make_schedule(
         leaves_after=leaves_after,
         track=track,
         came_in=came_in,
-        turnback_track=_turnback_tracks(scenario, calls, links),
+        turnback_track=turnback_tracks(scenario, calls, links),
         journey=journey,
         sets_down=_sets_down(calls, run_on),
         pattern=pattern,
@@ -139,70 +138,6 @@ def _dwell_min_s(scenario: Scenario, calls: Calls) -> Floats:
         rule_s, _ = scenario.dwell_limits(calls.platform[group[0]])
         least_s[group] = dwell_s[group].min() if rule_s is None else rule_s
     return np.minimum(least_s, dwell_s) if calls.rounding_s else least_s
-
-
-def _stays(scenario: Scenario, calls: Calls, worked: Flags, onward: list[Link]) -> Ints:
-    """The last calls whose trains stay at the platform, and the first calls that they stay for.
-
-    A train that is not next in, and has the time, is taken to clear the platform and come back.
-    """
-    next_in = np.full(len(calls), NONE)
-    for group in calls.by_platform(worked, calls.arrival_s, calls.departure_s):
-        next_in[group[:-1]] = group[1:]
-    least_s = max(scenario.rules.separation_s, SAME_MOMENT_S)
-    stays = {k.end: k.start for k in onward if next_in[k.end] == k.start or k.planned_s < least_s}
-    # The stop that closes a circle is the next lap's first, even if each lap names its own train.
-    for end in calls.ends[calls.platform[calls.ends] == calls.platform[calls.starts]].tolist():
-        if not calls.stated[end - 1]:
-            stays[end] = end  # with no dwells stated, that lap may even seem to leave first
-        elif next_in[end] != NONE and calls.first[next_in[end]]:
-            stays.setdefault(end, next_in[end])
-    return np.array([list(stays), list(stays.values())], dtype=int)
-
-
-def _platform_order(scenario: Scenario, calls: Calls, queues: Flags) -> tuple[Ints, Ints, Ints]:
-    line = scenario.line
-    # At the end of the line, an arrival with no stated dwell may be at either of its platforms.
-    terminal = ((calls.platform + 1) % len(line.stations) == 0) & (not line.loop)
-    stands = ~(calls.last & ~calls.stated & terminal)
-
-    enters_after, leaves_after, track = np.full((3, len(calls)), NONE)
-    for group in calls.by_platform(queues, calls.arrival_s, calls.departure_s):
-        enters_after[group[1:]] = group[:-1]
-        count = line.stations[calls.station[group[0]]].platforms
-        leaving, standing = group[~calls.last[group]], group[stands[group]]
-        if count > 1:
-            leaving = leaving[np.argsort(calls.departure_s[leaving], kind="stable")]
-        leaves_after[leaving[1:]] = leaving[:-1]
-        track[standing] = track.max() + 1 + _share_out(calls.departure_s[standing], count)
-    return enters_after, leaves_after, track
-
-
-def _turnback_tracks(scenario: Scenario, calls: Calls, links: list[Link]) -> Ints:
-    track = np.full(len(calls), NONE)
-    if scenario.rules.turnback_tracks is None:
-        return track
-    stations = defaultdict(list)
-    for link in sorted(links, key=lambda link: calls.departure_s[link.end]):
-        here, there = calls.platform[[link.end, link.start]]
-        reverses = here != there and calls.station[link.end] == calls.station[link.start]
-        if reverses and (calls.periodic or link.planned_s <= STABLING_S):
-            stations[calls.station[link.end]].append(link)
-    for turning in stations.values():
-        freed_s = calls.arrival_s[[link.start for link in turning]]
-        taken = _share_out(freed_s, scenario.rules.turnback_tracks)
-        track[[link.end for link in turning]] = track.max() + 1 + taken
-    return track
-
-
-def _share_out(freed_s: Floats, tracks: int) -> Ints:
-    """Give each train in turn the track that the timetable frees first."""
-    free_s = [-np.inf] * min(tracks, len(freed_s))
-    taken = []
-    for time_s in freed_s.tolist():
-        taken.append(free_s.index(min(free_s)))
-        free_s[taken[-1]] = time_s
-    return np.array(taken, dtype=int)
 
 
 def _run_on(calls: Calls, onward: list[Link]) -> list[Link]:

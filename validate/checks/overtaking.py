@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.line import Line
 from simulate.calls import Calls, Ints
-from simulate.schedule import SAME_MOMENT_S
+from simulate.tracks import SAME_MOMENT_S
 from validate.checks.bounds import Bound
 from validate.evidence import Evidence
 

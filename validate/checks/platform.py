@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simulate.calls import NONE
-from simulate.schedule import SAME_MOMENT_S
+from simulate.tracks import SAME_MOMENT_S
 from validate.checks.bounds import Bound, conclude
 from validate.checks.overtaking import overtaking
 from validate.evidence import Evidence
