@@ -12,6 +12,16 @@ LONGEST_S = 7 * 86_400
 HEADWAYS = 10_000
 TABLE_BYTES = 200 * 2**20
 UNPACKED_BYTES = 4 * 2**30
+TOML_BYTES = 2 * 2**20
+LINE_CHARACTERS = 2**20  # in one line of a text table
+SHEET_CELLS = 20_000_000
+DEMAND_ROWS = 2_000_000
+MATRIX_STATIONS = 1_500  # a whole network has more than any one line
+PASSENGERS = 10**12
+EVENT_KINDS = 1_000  # in fare-gate records
+# Real feeds pack to no less than a fiftieth or so. A large file packed far tighter is a zip bomb.
+PACKING_RATIO = 200
+PACKING_FREE_BYTES = 32 * 2**20
 
 
 def refuse_past(limit: int, count: float, what: str, remedy: str) -> None:

@@ -18,7 +18,12 @@ class Rows(StrEnum):
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV file or a workbook.")]
 ScenarioOption = Annotated[
-    str, typer.Option("--scenario", metavar="SCENARIO", help="The line to take demand for.")
+    str | None,
+    typer.Option(
+        "--scenario",
+        metavar="SCENARIO",
+        help="The line to take demand for. Default: the one in --out, or else every station.",
+    ),
 ]
 Names = Annotated[Path | None, typer.Option(help="A table of station codes and their names.")]
 Column = Annotated[
@@ -36,7 +41,7 @@ Encoding = Annotated[str | None, typer.Option(help="A text file's code page, suc
 
 def import_demand(
     file: File,
-    scenario: ScenarioOption,
+    scenario: ScenarioOption = None,
     rows: Annotated[
         Rows | None, typer.Option(help="What a matrix's rows are, if its labels do not say.")
     ] = None,
@@ -79,10 +84,13 @@ def import_demand(
 
 def import_taps(
     file: File,
-    scenario: ScenarioOption,
+    scenario: ScenarioOption = None,
     slice_s: Annotated[float, typer.Option(help="The length of a time slice, in seconds.")] = 900,
     entry: Annotated[
         str | None, typer.Option(metavar="VALUE", help="What marks an entry, if not 'in'.")
+    ] = None,
+    exit: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="What marks an exit, if not 'out'.")
     ] = None,
     names: Names = None,
     column: Column = None,
@@ -103,6 +111,7 @@ def import_taps(
         scenario,
         slice_s=slice_s,
         entry=entry,
+        exit=exit,
         names=names,
         columns=_headings(column),
         date=date,

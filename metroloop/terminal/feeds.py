@@ -1,11 +1,11 @@
 """What a planner reads after listing, importing or exporting a feed."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from metroloop.terminal.console import console, say, table
+from metroloop.terminal.quoting import quoted
 from scenarios.clock import format_clock
 from scenarios.gtfs.calendars import WEEKDAYS
 from scenarios.gtfs.contents import FeedContents, Offer
@@ -50,7 +50,7 @@ def show_contents(contents: FeedContents, feed: Path) -> None:
     offer = max(running, key=lambda offer: offer.route.type == "1")
     date = max(offer.days[:_MOST_DAY_TYPES], key=lambda day: day.trips).example
     say("Nothing was imported. Choose a route and a date, as in:")
-    say(f"  metroloop import gtfs {_word(feed)} --route {_word(offer.route.id)} --date {date}")
+    say(f"  metroloop import gtfs {quoted(feed)} --route {quoted(offer.route.id)} --date {date}")
 
 
 def _trips(offer: Offer, *, dated: bool) -> str:
@@ -88,7 +88,7 @@ def show_import(imported: ImportedFeed, out: Path) -> None:
     say()
     say(f"Wrote {out / 'scenario.toml'}, its tables and timetable.csv. A feed states no rules:")
     say("set yours there, beside the comments on what the feed does. Then:")
-    say(f"  metroloop verify {_word(out)} {_word(out / 'timetable.csv')}")
+    say(f"  metroloop verify {quoted(out)} {quoted(out / 'timetable.csv')}")
 
 
 def show_export(exported: "ExportedFeed", out: Path) -> None:
@@ -108,8 +108,3 @@ def show_export(exported: "ExportedFeed", out: Path) -> None:
         )
     if exported.rounded_times:
         say(f"GTFS has whole seconds, so {exported.rounded_times:,} times were rounded.", "yellow")
-
-
-def _word(text: object) -> str:
-    """Text as one word of a command, in the quotes that every shell knows."""
-    return str(text) if re.fullmatch(r"[\w./\\:-]+", str(text)) else f'"{text}"'

@@ -1,8 +1,7 @@
 """What a planner reads after importing demand."""
 
-from shlex import quote
-
 from metroloop.terminal.console import console, say, table
+from metroloop.terminal.quoting import quoted
 from scenarios.clock import format_clock
 from scenarios.ridership.account import ImportedDemand
 
@@ -18,7 +17,7 @@ _REASONS = {
 }
 
 
-def show_import(result: ImportedDemand, *, scenario: str) -> None:
+def show_import(result: ImportedDemand, *, scenario: str | None) -> None:
     source = f" in the sheet '{result.sheet}'" if result.sheet else ""
     say(f"Kept {result.kept:,.0f} of {result.total:,.0f} passengers{source}.", "bold")
     if result.left_out:
@@ -42,5 +41,9 @@ def show_import(result: ImportedDemand, *, scenario: str) -> None:
     for note in result.notes:
         say(note)
     say()
+    if result.in_use:
+        say(f"Wrote {result.file}, which is now the scenario's demand.")
+        return
     say(f"Wrote {result.file}. Name it as `demand` in scenario.toml, or use it like this:")
-    say(f"  metroloop verify {quote(scenario)} TIMETABLE --set {quote(f'demand={result.file}')}")
+    change = quoted(f"demand={result.file}")
+    say(f"  metroloop verify {quoted(scenario or 'SCENARIO')} TIMETABLE --set {change}")

@@ -9,7 +9,7 @@ from typing import Any
 from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
 from scenarios.clock import format_clock
 from scenarios.errors import InputError
-from scenarios.gtfs.calendars import WEEKDAYS, parse_date, weekly_service
+from scenarios.gtfs.calendars import WEEKDAYS, weekly_service
 from scenarios.gtfs.contents import FeedContents, read_contents
 from scenarios.gtfs.exporting import check_exportable, feed_tables, write_feed
 from scenarios.gtfs.feed import open_feed
@@ -17,6 +17,7 @@ from scenarios.gtfs.importing import ImportedFeed, import_day
 from scenarios.gtfs.saving import save_import
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath, staged
+from scenarios.tables.dates import parse_date
 from scenarios.tables.times import parse_time
 from scenarios.timetable import Timetable
 

@@ -1,6 +1,7 @@
 """Demand for one line, from a ridership table or from fare-gate records."""
 
 import datetime
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,19 +11,22 @@ from metroloop.verbs.inputs import ScenarioLike
 from scenarios.clock import parse_clock
 from scenarios.errors import InputError
 from scenarios.files.demand import write_demand
-from scenarios.files.scenario import read_scenario
+from scenarios.files.scenario import TOML, find_scenario, read_scenario
+from scenarios.files.toml import read_toml, with_demand_named
 from scenarios.ridership.account import ImportedDemand
 from scenarios.ridership.matching import read_names
 from scenarios.ridership.published import read_published
 from scenarios.ridership.request import Request
 from scenarios.ridership.taps import read_taps
 from scenarios.scenario import Scenario
+from scenarios.settings import Period
 from scenarios.staging import StrPath, staged
+from scenarios.tables.dates import parse_date
 
 
 def import_demand(
     file: StrPath,
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | None = None,
     *,
     rows: Literal["entries", "exits"] | None = None,
     shape: StrPath | None = None,
@@ -41,18 +45,22 @@ def import_demand(
     over its hours: a table of shares, or "commuter". `names` is a table of station codes and
     names, and `columns` gives other headings, as in {"origin": "ENT_STN"}. Of several dates, take
     one or their `average`. Times before `day_starts` end the day. `out` receives demand.csv.
+
+    With no scenario, it is the one in `out`. With none there, every station of the file is kept.
     """
+    scenario = scenario or _scenario_at(out)
     request = _request(file, scenario, names, columns, date, average, day_starts, sheet, encoding)
     _refuse_to_replace(out, file, names, shape)
-    return _saved(read_published(request, rows=rows, shape=shape), request, out)
+    return _saved(read_published(request, rows=rows, shape=shape), scenario, out)
 
 
 def import_taps(
     file: StrPath,
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | None = None,
     *,
     slice_s: float = 900,
     entry: str | None = None,
+    exit: str | None = None,
     names: StrPath | None = None,
     columns: Mapping[str, str] | None = None,
     date: datetime.date | str | None = None,
@@ -64,17 +72,22 @@ def import_taps(
 ) -> ImportedDemand:
     """Count fare-gate records in slices of `slice_s`, by the time of entry. No card is kept.
 
-    A row is a journey, or one entry or exit of a card. `entry` is the value that marks an entry
-    where that is not a word like "in". The other options are those of `import_demand`.
+    A row is a journey, or one entry or exit of a card. `entry` and `exit` are the values that mark
+    them where those are not "in" and "out". The other options are those of `import_demand`.
     """
+    scenario = scenario or _scenario_at(out)
     request = _request(file, scenario, names, columns, date, average, day_starts, sheet, encoding)
     _refuse_to_replace(out, file, names)
-    return _saved(read_taps(request, slice_s=slice_s, entry=entry), request, out)
+    return _saved(read_taps(request, slice_s=slice_s, entry=entry, exit=exit), scenario, out)
+
+
+def _scenario_at(out: StrPath | None) -> StrPath | None:
+    return out if out is not None and os.path.isfile(Path(out, TOML)) else None  # noqa: PTH113
 
 
 def _request(
     file: StrPath,
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | None,
     names: StrPath | None,
     columns: Mapping[str, str] | None,
     date: datetime.date | str | None,
@@ -83,24 +96,21 @@ def _request(
     sheet: str | None,
     encoding: str | None,
 ) -> Request:
-    if not isinstance(scenario, Scenario):
+    if scenario is not None and not isinstance(scenario, Scenario):
         # Its own demand may be the very table that has yet to be made.
         scenario = read_scenario(scenario, {"demand": None})
     if date and average:
         raise InputError("both a date and the average are asked for", "Choose one.")
     if (day_starts_s := parse_clock(day_starts)) > 12 * 3600:
         raise InputError(f"a day cannot start at {day_starts}", "Give 00:00 to 12:00.")
-    try:
-        day = datetime.date.fromisoformat(str(date)) if date else None
-    except ValueError:
-        raise InputError(f"'{date}' is not a date", "Write it like 2026-03-04.") from None
+    line = scenario.line if scenario else None
     return Request(
         path=Path(file),
-        line=scenario.line,
-        period=scenario.period,
-        names=read_names(names, scenario.line) if names else {},
+        line=line,
+        period=scenario.period if scenario else Period(),
+        names=read_names(names, line) if names else {},
         headings=columns or {},
-        date=day,
+        date=parse_date(date) if date else None,
         average=average,
         day_starts_s=day_starts_s,
         sheet=sheet,
@@ -114,9 +124,19 @@ def _refuse_to_replace(out: StrPath | None, *inputs: StrPath | None) -> None:
             raise InputError("the result would replace this", "Choose another --out.", file=path)
 
 
-def _saved(result: ImportedDemand, request: Request, out: StrPath | None) -> ImportedDemand:
+def _saved(
+    result: ImportedDemand, scenario: ScenarioLike | None, out: StrPath | None
+) -> ImportedDemand:
+    """Demand that is saved in its scenario's own folder becomes that scenario's, if it has none."""
     if out is None:
         return result
+    toml = Path(out, TOML)
+    own = isinstance(scenario, str | os.PathLike) and (
+        find_scenario(scenario).resolve() == toml.resolve()
+    )
     with staged(out) as folder:
-        write_demand(result.demand, folder / "demand.csv", request.line)
-    return replace(result, file=Path(out, "demand.csv"))
+        write_demand(result.demand, folder / "demand.csv", result.line)
+        if own and (named := with_demand_named(toml.read_bytes())) != toml.read_bytes():
+            (folder / TOML).write_bytes(named)
+    in_use = own and read_toml(toml).get("demand") == "demand.csv"
+    return replace(result, file=Path(out, "demand.csv"), in_use=in_use)

@@ -8,30 +8,12 @@ from itertools import islice, pairwise
 
 from scenarios import limits
 from scenarios.errors import InputError
-from scenarios.files.trips import Draft, Stop, is_no_time
+from scenarios.files.labels import heading_of, kind_of, stands_for_trips, station_of
+from scenarios.files.trips import Draft, Stop, is_no_time, refuse_several_days
 from scenarios.line import Line
 from scenarios.tables.grid import Cell, Grid, Row
 from scenarios.tables.numbers import is_number
-from scenarios.tables.table import heading_key
 from scenarios.tables.times import is_time
-
-_KINDS = {
-    **dict.fromkeys(("a", "arr", "arrive", "arrives", "arrival", "an", "到", "到达"), "arrival"),
-    **dict.fromkeys(
-        ("d", "dep", "depart", "departs", "departure", "ab", "发", "出发"), "departure"
-    ),
-}
-_WITH_KIND = re.compile(rf"(.+?)[\s(_,:-]+({'|'.join(_KINDS)})\.?\)?", re.IGNORECASE)
-_HEADINGS = {
-    "trip": re.compile(
-        r"(stations?|stops?|trips?|service|run|车次|车站)+(id|no|number|name)?|up|down"
-    ),
-    "train": re.compile(r"(train|block|vehicle)(id|no|number)?"),
-    "every": re.compile(r"everys?"),
-    "aside": re.compile(
-        r"km|miles?|(distance|chainage)k?m?|code|notes?|remarks?|platforms?|direction"
-    ),
-}
 
 
 @dataclass
@@ -47,7 +29,7 @@ def is_printed(grid: Grid, line: Line) -> bool:
     texts = {text for row in grid.head for text in row.cells}
     # Among a workbook's sheets, stations and plain numbers are as likely to be demand.
     timed = any(map(is_time, texts)) or not grid.sheet
-    return timed and len({_station(text, line)[0] for text in texts} - {""}) > 1
+    return timed and len({station_of(text, line)[0] for text in texts} - {""}) > 1
 
 
 def read_printed(grid: Grid, line: Line) -> list[Draft]:
@@ -56,7 +38,9 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
     limits.refuse_past(4 * limits.CALLS, len(rows) * width, "cells", "Take one line and one day.")
     cells = [[Cell(row, column) for column in range(width)] for row in rows]
     named = {text for row in rows for text in row.cells if not is_time(text)}
-    stations = {text for text in named if _station(text, line)[0]}
+    stations = {text for text in named if station_of(text, line)[0]}
+    remarks = named - stations
+    _refuse_remarks([cell for row in cells for cell in row if cell.text in remarks], grid)
     columns = [list(column) for column in zip(*cells, strict=True)]
     down, across = (
         [len({cell.text for cell in run} & stations) for run in runs] for runs in (columns, cells)
@@ -80,44 +64,37 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
     return _named_apart(drafts)
 
 
+def _refuse_remarks(remarks: list[Cell], grid: Grid) -> None:
+    """Those that say that the columns are not the whole of one day."""
+    refuse_several_days(remarks, grid)
+    for cell in remarks:
+        if stands_for_trips(cell.text):
+            error = InputError(
+                f"'{cell.text[:60]}' stands for trips that are not listed",
+                "Write every trip out and take the note away, or use a row headed every_s.",
+            )
+            raise grid.locate(error, *cell)
+
+
 def _names_trips(column: list[Cell]) -> bool:
     """Whether most cells repeat the one above, as trips do in a list and nothing does in print."""
     texts = [cell.text for cell in column]
     repeats = sum(
-        a == b and not (is_no_time(a) or _kind(a) or ":" in a) for a, b in pairwise(texts)
+        a == b and not (is_no_time(a) or kind_of(a) or ":" in a) for a, b in pairwise(texts)
     )
     return repeats >= max(1, (len(texts) - 1) / 2)
-
-
-def _station(text: str, line: Line) -> tuple[str, str]:
-    """The station that a label names, or "", and whether it says arrival or departure."""
-    if (index := line.find(text)) is not None:
-        return line.names[index], ""
-    match = _WITH_KIND.fullmatch(text[:200])
-    if match and (index := line.find(match[1])) is not None:
-        return line.names[index], _KINDS[match[2].casefold()]
-    return "", _kind(text)
-
-
-def _kind(text: str) -> str:
-    return _KINDS.get(text.casefold().strip("(.)"), "")
-
-
-def _heading(text: str) -> str:
-    key = heading_key(text)
-    return next((name for name, words in _HEADINGS.items() if words.fullmatch(key)), "")
 
 
 def _blocks(rows: list[list[Cell]], grid: Grid, line: Line) -> list[_Block]:
     clocked = any(is_time(c.text) and not is_number(c.text) for row in rows for c in row[1:])
     blocks = [_Block()]
     for label, *cells in rows:
-        station, kind = _station(label.text, line)
+        station, kind = station_of(label.text, line)
         filled = [cell.text for cell in cells if not is_no_time(cell.text)]
-        kind = kind or next(filter(None, map(_kind, filled[:2])), "")
+        kind = kind or next(filter(None, map(kind_of, filled[:2])), "")
         timed = any(is_time(text) if clocked else is_number(text) for text in filled)
-        heading = _heading(label.text)
-        if not station and timed and blocks[-1].rows and (not label.text or _kind(label.text)):
+        heading = heading_of(label.text)
+        if not station and timed and blocks[-1].rows and (not label.text or kind_of(label.text)):
             station = blocks[-1].rows[-1][0]
         if station:
             blocks[-1].rows.append((station, kind, cells))
@@ -129,13 +106,9 @@ def _blocks(rows: list[list[Cell]], grid: Grid, line: Line) -> list[_Block]:
         elif filled and heading != "aside":
             if blocks[-1].rows:
                 blocks.append(_Block())
-            name = (
-                "kind"
-                if len(filled) > 1 and all(map(_kind, filled)) and len(filled[0]) > 1
-                else heading
-            )
+            kinds = len(filled) > 1 and all(map(kind_of, filled)) and len(filled[0]) > 1
             # A row that says what it is outranks a title.
-            blocks[-1].headings[name or "title"] = cells
+            blocks[-1].headings["kind" if kinds else heading or "title"] = cells
     return blocks
 
 
@@ -148,9 +121,9 @@ def _drafts(block: _Block) -> Iterator[Draft]:
     trips: list[tuple[int, list[int]]] = []
     for column in range(len(block.rows[0][2]) if block.rows else 0):
         name, kind = heading(names, column), heading("kind", column)
-        if name and _heading(name.text) == "aside":
+        if name and heading_of(name.text) == "aside":
             continue
-        if trips and kind and _kind(kind.text) == "departure" and len(trips[-1][1]) == 1:
+        if trips and kind and kind_of(kind.text) == "departure" and len(trips[-1][1]) == 1:
             trips[-1][1].append(column)
         else:
             trips.append((column, [column]))
@@ -160,7 +133,7 @@ def _drafts(block: _Block) -> Iterator[Draft]:
             (station, kind, cells[column])
             for station, kind, cells in block.rows
             for column in columns
-            if not (is_no_time(cells[column].text) or _kind(cells[column].text))
+            if not (is_no_time(cells[column].text) or kind_of(cells[column].text))
         ]
         for stops in _one_way(_stops(written)):
             yield Draft(
@@ -182,9 +155,9 @@ def _stops(written: list[tuple[str, str, Cell]]) -> list[Stop]:
             stops.append(Stop(station, both[0], both[1], cell, cell))
         elif stops and stops[-1].station == station and not stops[-1].departure:
             times = [(stops[-1].arrival, stops[-1].arrival_cell), (cell.text, cell)]
-            (arrival, first), (departure, second) = times[
-                :: -1 if (last_kind, kind) == ("departure", "arrival") else 1
-            ]
+            if (last_kind, kind) == ("departure", "arrival"):
+                times.reverse()
+            (arrival, first), (departure, second) = times
             stops[-1] = Stop(station, arrival, departure, first, second)
         else:
             stops.append(Stop(station, cell.text, "", cell, cell))

@@ -38,6 +38,7 @@ def read_stations(path: Path, names: tuple[str, ...] | None = None) -> tuple[Sta
     """The stations with these names, or else those of the table, in its order."""
     table = read_table(path, _COLUMNS, ("station",), known=names or ())
     table.refuse_other_units({"dwell(?!.(min|max))": "dwell_min_s"})
+    _refuse_minutes(table)
     spelling = {name_key(name): name for name in names or ()}
     rows: dict[str, dict[str, Row]] = {name: {} for name in names or ()}
     for row in table:
@@ -56,6 +57,15 @@ def read_stations(path: Path, names: tuple[str, ...] | None = None) -> tuple[Sta
     stations = tuple(_station(name, ways, table) for name, ways in rows.items())
     _refuse_shared_aliases(stations, table)
     return stations
+
+
+def _refuse_minutes(table: Table) -> None:
+    heading = table.text(table.header, "dwell_min_s")
+    if re.search(r"[(\[]min\W*$", heading, re.IGNORECASE) and "dwell_max_s" not in table.columns:
+        error = InputError(
+            f"'{heading}' may be a minimum, or minutes", "Head it 'dwell_min_s' and use seconds."
+        )
+        raise table.locate(error, table.header)
 
 
 def _direction(text: str) -> str:

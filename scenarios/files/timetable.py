@@ -8,11 +8,12 @@ from scenarios import limits
 from scenarios.clock import format_clock, parse_clock
 from scenarios.errors import InputError
 from scenarios.files.printed import is_printed, read_printed
-from scenarios.files.trips import Draft, Stop, build_trips, is_no_time
+from scenarios.files.trips import Draft, Stop, build_trips, is_no_time, refuse_several_days
 from scenarios.line import Line
 from scenarios.ridership.matching import spellings
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
+from scenarios.tables.dates import names_days
 from scenarios.tables.grid import Cell, Grid, Row, open_grid
 from scenarios.tables.table import Table, find_table, require_table
 from scenarios.tables.writing import write_table
@@ -45,7 +46,8 @@ def read_timetable(path: StrPath, scenario: Scenario) -> Timetable:
 
 
 def _listed(grid: Grid) -> Table | None:
-    tables = (find_table(grid, _COLUMNS, ("trip", "station", time)) for time in _NEEDED[2:])
+    times = ("arrival", "departure")
+    tables = (find_table(grid, _COLUMNS, ("trip", "station", time)) for time in times)
     return next(filter(None, tables), None)
 
 
@@ -57,10 +59,13 @@ def _drafts(grid: Grid, line: Line) -> list[Draft]:
     if table := _listed(grid):
         table.refuse_misspelt(_COLUMNS)
         table.refuse_other_units({"(every|headway)": "every_s"})
+        for column in table.unread:
+            if any(names_days(row.cell(column)) for row in grid.head):
+                refuse_several_days((Cell(row, column) for row in table), grid)
         return _read_rows(table, line)
-    listing = any(
-        find_table(grid, _COLUMNS, pair) for pair in (_NEEDED[::3], _NEEDED[1:3], _NEEDED[1::2])
-    )
+    # Two of a list's headings show that it lacks the third, and is no printed table.
+    pairs = (("trip", "departure"), ("station", "arrival"), ("station", "departure"))
+    listing = any(find_table(grid, _COLUMNS, pair) for pair in pairs)
     if not listing and is_printed(grid, line):
         return read_printed(grid, line)
     return _read_rows(require_table(grid, _COLUMNS, _NEEDED), line)

@@ -43,7 +43,7 @@ _ABOUT = {
 def read_toml(path: Path) -> dict[str, Any]:
     """The document, in today's format."""
     try:
-        limits.refuse_past(limits.TABLE_BYTES // 100, path.stat().st_size, "bytes", "Give TOML.")
+        limits.refuse_past(limits.TOML_BYTES, path.stat().st_size, "bytes", "Give TOML.")
         text = re.sub("\r\n?", "\n", decode(path.read_bytes(), file=path))
         # Text copied from a web page brings no-break spaces.
         text = re.sub(r"(?m)^([\w.]+)[ \xa0]*=[ \xa0]*", r"\1 = ", text)
@@ -131,3 +131,10 @@ def _bare(key: str) -> str:
 
 def _one_line(comment: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f]+", " ", comment)
+
+
+def with_demand_named(toml: bytes) -> bytes:
+    """The file with its commented `demand` key switched on, unless it names a table already."""
+    if re.search(rb"(?m)^\s*demand\s*=", toml):
+        return toml
+    return re.sub(rb'(?m)^# (demand = "demand\.csv")', rb"\1  ", toml, count=1)

@@ -2,21 +2,25 @@
 
 import logging
 from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 from scenarios.clock import DAY_S
 from scenarios.errors import InputError
 from scenarios.line import Line
 from scenarios.scenario import Scenario
+from scenarios.tables.dates import names_days
 from scenarios.tables.grid import Cell, Grid
 from scenarios.tables.moments import looks_packed, time_reader
-from scenarios.tables.numbers import parse_number
+from scenarios.tables.numbers import is_number, parse_number
 from scenarios.tables.times import EARLY_S, parse_time
 from scenarios.timetable import Call, Trip
 
 _PASSES = ("pass", "passes", "skip", "x", "n/a")
+_USUAL_RUN_S = (10, 3 * 3600)
 
 
 class Stop(NamedTuple):
@@ -46,27 +50,47 @@ def is_no_time(text: str) -> bool:
 
 
 def build_trips(drafts: list[Draft], grid: Grid, scenario: Scenario) -> list[Trip]:
-    stops = [stop for draft in drafts for stop in draft.stops]
-    texts = {text for stop in stops for text in (stop.arrival, stop.departure) if text}
-    if not any(draft.every for draft in drafts) and looks_packed(texts):
+    times = _read_times([stop for draft in drafts for stop in draft.stops], grid, scenario)
+    periodic = any(draft.every for draft in drafts)
+    if not periodic and looks_packed(times):
         error = InputError(
-            f"'{max(texts)}' and the other times may be clock times without a colon",
+            f"'{max(times)}' and the other times may be clock times without a colon",
             "Write them like 07:30, or add .0 to one if they are seconds.",
         )
         raise grid.locate(error)
-    read = time_reader(texts, origin_s=scenario.period.start_s, separator=grid.separator)
-    times: dict[str, float] = {}
-    for stop in stops:
-        for text, cell in zip(stop[1:3], stop[3:], strict=True):
-            try:
-                if text and text not in times:
-                    times[text] = read(text)
-            except InputError as error:
-                raise grid.locate(error, *cell) from None
     trips = [_trip(draft, times, grid, scenario.line) for draft in drafts]
-    if max(times.values(), default=0) < DAY_S and not any(trip.every_s for trip in trips):
-        return _with_late_trips_last(trips, grid)
-    return trips
+    if periodic or not trips:
+        return trips
+    if all(is_number(text) and text[0] != "-" for text in times):
+        _refuse_other_units(trips, grid)
+    return _with_late_trips_last(trips, grid) if max(times.values()) < DAY_S else trips
+
+
+def _read_times(stops: list[Stop], grid: Grid, scenario: Scenario) -> dict[str, float]:
+    cells: dict[str, Cell] = {}
+    for stop in stops:
+        cells.setdefault(stop.arrival, stop.arrival_cell)
+        cells.setdefault(stop.departure, stop.departure_cell)
+    cells.pop("", None)
+    read = time_reader(cells, origin_s=scenario.period.start_s, separator=grid.separator)
+    times = {}
+    for text, cell in cells.items():
+        try:
+            times[text] = read(text)
+        except InputError as error:
+            raise grid.locate(error, *cell) from None
+    return times
+
+
+def _refuse_other_units(trips: list[Trip], grid: Grid) -> None:
+    """Minutes, or a clock's 732 and 7.3, show as runs that no train makes."""
+    run_s = median(b.arrival_s - a.departure_s for t in trips for a, b in pairwise(t.calls))
+    if not _USUAL_RUN_S[0] <= run_s <= _USUAL_RUN_S[1]:
+        error = InputError(
+            f"the times are plain numbers by which a usual run takes {round(run_s, 2):g} s",
+            "Write clock times like 07:30, or seconds from the period's start.",
+        )
+        raise grid.locate(error)
 
 
 def _trip(draft: Draft, times: dict[str, float], grid: Grid, line: Line) -> Trip:
@@ -153,3 +177,15 @@ def _with_late_trips_last(trips: list[Trip], grid: Grid) -> list[Trip]:
         else trip
         for trip, start_s in zip(trips, starts, strict=True)
     ]
+
+
+def refuse_several_days(cells: Iterable[Cell], grid: Grid) -> None:
+    """Weekday and Sunday trips would be judged as if they ran together."""
+    days = (cell for cell in cells if names_days(cell.text))
+    first = next(days, None)
+    if first and (other := next((c for c in days if c.text.lower() != first.text.lower()), None)):
+        error = InputError(
+            f"the table has trips for '{first.text}' and for '{other.text}'",
+            "Keep one day's trips in a file or sheet, without these labels.",
+        )
+        raise grid.locate(error, *other)

@@ -1,29 +1,15 @@
 """Which of a feed's services run on which dates."""
 
 import datetime as dt
-import re
 from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
 
 from scenarios.errors import InputError
 from scenarios.gtfs.feed import Feed
+from scenarios.tables.dates import parse_date
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DATE = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))")
-
-
-def parse_date(date: str | dt.date) -> dt.date:
-    """Read a date with the year first. Any other order would leave day and month to a guess."""
-    if isinstance(date, dt.date):
-        return dt.date(date.year, date.month, date.day)
-    match = _DATE.fullmatch(str(date).strip())
-    try:
-        return dt.date(*(int(part) for part in (match.groups() if match else ()) if part))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"'{date}' is not a date", "Write the year first, like 2026-03-04 or 20260304."
-        ) from None
 
 
 @dataclass(frozen=True)
@@ -60,14 +46,16 @@ def read_services(feed: Feed, names: Container[str]) -> dict[str, Service]:
             "GTFS needs one of them to say when trips run.",
             file=feed.path,
         )
-    weekly = {}
+    weekly: dict[str, tuple[frozenset[int], dt.date, dt.date]] = {}
     columns: tuple[str, ...] = ("service_id", "start_date", "end_date", *WEEKDAYS)
     for row, (service, start, end, *days) in feed.rows("calendar.txt", columns, only=names):
         with feed.at("calendar.txt", row):
             weekdays = frozenset(
                 day for day, cell in enumerate(days) if _is_first(WEEKDAYS[day], cell or "0", "10")
             )
-            weekly[service] = (weekdays, parse_date(start), parse_date(end))
+            pattern = (weekdays, parse_date(start), parse_date(end))
+            if weekly.setdefault(service, pattern) != pattern:
+                raise InputError(f"service_id '{service}' is used twice", "Keep one of its rows.")
     added: dict[str, set[dt.date]] = defaultdict(set)
     removed: dict[str, set[dt.date]] = defaultdict(set)
     columns = ("service_id", "date", "exception_type")

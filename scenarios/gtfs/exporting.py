@@ -13,11 +13,12 @@ from pathlib import Path
 
 from scenarios.clock import format_clock
 from scenarios.errors import InputError, suggest
-from scenarios.gtfs.calendars import WEEKDAYS, Service, parse_date
+from scenarios.gtfs.calendars import WEEKDAYS, Service
 from scenarios.gtfs.stops import point_of
 from scenarios.line import Line
 from scenarios.scenario import Scenario
 from scenarios.settings import Agency
+from scenarios.tables.dates import parse_date
 from scenarios.timetable import Timetable, Trip
 
 Rows = list[dict[str, object]]

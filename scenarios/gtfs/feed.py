@@ -15,12 +15,9 @@ from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.gtfs.rows import read_rows
 from scenarios.staging import StrPath
-from scenarios.tables.decoding import RESAVE, detect_encoding
+from scenarios.tables.decoding import detect_encoding
 
 _REQUIRED = ("stops.txt", "routes.txt", "trips.txt", "stop_times.txt")
-# Real feeds pack to no less than a fiftieth or so. A large file packed far tighter is a zip bomb.
-_MOST_PACKED = 200
-_SMALL_BYTES = 32 * 2**20
 # zipfile reports a password, or a packing method that it lacks, as a RuntimeError.
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _REFETCH = "Download it again, or unpack it and give the folder."
@@ -67,8 +64,6 @@ class Feed:
                 yield from read_rows(text, required, optional, only)
         except InputError as error:
             raise error.at(file) from None
-        except UnicodeError:
-            raise InputError("this is not text in one encoding", RESAVE, file=file) from None
         except _DAMAGE as error:
             raise InputError(f"cannot read this ({error})", _REFETCH, file=file) from None
 
@@ -110,10 +105,11 @@ def _in_archive(archive: zipfile.ZipFile) -> dict[str, Opener]:
     members = {name: archive.getinfo(m) for name, m in _feed_files(archive.namelist()).items()}
     _refuse_large(sum(member.file_size for member in members.values()))
     for name, member in members.items():
-        if member.file_size > max(_SMALL_BYTES, _MOST_PACKED * member.compress_size):
+        most = max(limits.PACKING_FREE_BYTES, limits.PACKING_RATIO * member.compress_size)
+        if member.file_size > most:
             raise InputError(
                 f"{name} unpacks from {member.compress_size:,} bytes to {member.file_size:,}, "
-                f"past the limit of {_MOST_PACKED} times its packed size",
+                f"past the limit of {limits.PACKING_RATIO} times its packed size",
                 "If you trust the feed, unpack it and give the folder.",
             )
     return {name: partial(archive.open, member) for name, member in members.items()}

@@ -1,16 +1,13 @@
 """The rows of one GTFS file. Its header is fixed by the reference, so it needs no searching for."""
 
-import csv
 import re
 from collections.abc import Container, Iterator, Sequence
-from functools import partial
 from itertools import chain
 from operator import itemgetter
 from typing import IO
 
 from scenarios.errors import InputError
-
-_LONGEST_LINE = 2**20
+from scenarios.tables.delimited import Numbered, read_lines, split_rows
 
 
 def read_rows(
@@ -18,7 +15,7 @@ def read_rows(
     required: Sequence[str],
     optional: Sequence[str],
     only: Container[str] | None,
-) -> Iterator[tuple[int, list[str]]]:
+) -> Iterator[Numbered]:
     records = _records(text)
     number, headings = next(records, (0, []))
     header = ["_".join(heading.strip('\ufeff"').lower().split()) for heading in headings]
@@ -50,38 +47,10 @@ def printable(name: str) -> str:
     return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]", " ", name).split())
 
 
-def _lines(text: IO[str]) -> Iterator[str]:
-    for line in iter(partial(text.readline, _LONGEST_LINE), ""):
-        if len(line) == _LONGEST_LINE:
-            raise InputError("this is not a table, or it is damaged", "Download the feed again.")
-        yield line
-
-
-def _records(text: IO[str]) -> Iterator[tuple[int, list[str]]]:
-    """The header and every row after it, each with the line on which it starts."""
-    lines, skipped = _lines(text), 0
-    for header in lines:
+def _records(text: IO[str]) -> Iterator[Numbered]:
+    """The header and every row after it."""
+    lines = read_lines(text)
+    for number, header in enumerate(lines, 1):
         if re.search(r"\w", header) and not header.lower().startswith("sep="):
-            break
-        skipped += 1
-    else:
-        return
-    separator = max(",;\t|", key=header.count)
-    width = header.count(separator)
-    reader = csv.reader(chain([header], lines), delimiter=separator, skipinitialspace=True)
-    done = 0
-    try:
-        for cells in reader:
-            # A quotation mark left open would make one cell of the rows after it, and lose them.
-            if reader.line_num > done + 1 and any(_holds_rows(c, separator, width) for c in cells):
-                raise csv.Error
-            yield skipped + done + 1, cells
-            done = reader.line_num
-    except csv.Error:
-        raise InputError(
-            "a quotation mark is never closed", "Mend the row.", place=f"row {skipped + done + 1}"
-        ) from None
-
-
-def _holds_rows(cell: str, separator: str, width: int) -> bool:
-    return any(line.count(separator) >= max(width / 2, 2) for line in cell.split("\n")[1:])
+            return split_rows(chain([header], lines), max(",;\t|", key=header.count), number)
+    return iter(())

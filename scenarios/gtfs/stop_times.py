@@ -1,6 +1,5 @@
 """Reading the stop times of chosen trips, in one pass over a file of any size."""
 
-import math
 from collections import defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import replace
@@ -13,8 +12,10 @@ from scenarios.errors import InputError
 from scenarios.gtfs.feed import Feed
 from scenarios.gtfs.geography import steps_m
 from scenarios.gtfs.stops import Stop
-from scenarios.gtfs.trips import Band, TripRow, parse_time, parse_whole, shifts
+from scenarios.gtfs.trips import Band, TripRow, parse_feed_time, parse_whole, shifts
 from scenarios.gtfs.workings import Ledger, Visit, Working
+from scenarios.tables.delimited import NULLS
+from scenarios.tables.numbers import parse_number
 
 _FILE = "stop_times.txt"
 _NOT_OFFERED = ("1", "1.0")
@@ -44,7 +45,7 @@ def read_workings(
     for trip in trips:
         working = Working(trip.id, trip.block, trip.shape, trip.direction_id)
         try:
-            calls = _in_sequence(rows.pop(trip.id, []))
+            calls = _without_placeholders(_in_sequence(rows.pop(trip.id, [])))
             visits, changes = _visits(calls, stops) if len(calls) > 1 else ([], set())
         except InputError as error:
             problem = f"trip '{trip.id}' {error.problem}"
@@ -84,7 +85,10 @@ def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dic
                 raise InputError(f"stop_id '{stop}' is not in stops.txt", "Add the stop there.")
             times_s = None
             if arrival or departure:
-                times_s = parse_time(arrival or departure), parse_time(departure or arrival)
+                times_s = (
+                    parse_feed_time(arrival or departure),
+                    parse_feed_time(departure or arrival),
+                )
             order = parse_whole("stop_sequence", sequence)
         except InputError as error:
             raise error.at(feed.path / _FILE, f"row {number}") from None
@@ -100,17 +104,18 @@ def _public(trips: Iterable[list[_Row]], stops: dict[str, Stop]) -> set[str]:
         calls = sorted(rows, key=lambda row: row.sequence)
         used.update(call.stop for call in calls[:-1] if call.pickup)
         used.update(call.stop for call in calls[1:] if call.drop_off)
-    parents = {stops[stop].parent for stop in used} - {""}
+    parents = {stops[stop].parent for stop in used} - {"", *NULLS}
     return used | {stop.id for stop in stops.values() if stop.parent in parents}
 
 
 def _distance(cell: str) -> float | None:
     """Distances are optional and are checked against the map later, so a bad one is only absent."""
+    if len(cell) < 20 and cell.replace(".", "", 1).isdecimal():
+        return float(cell)
     try:
-        distance = float(cell.replace(",", ".")) if cell else math.nan
-    except ValueError:
+        return parse_number(cell, "," if "," in cell else ".") if cell else None
+    except InputError:
         return None
-    return distance if math.isfinite(distance) else None
 
 
 def _in_sequence(rows: list[_Row]) -> list[_Row]:
@@ -126,6 +131,20 @@ def _in_sequence(rows: list[_Row]) -> list[_Row]:
                 place=f"row {row.number}",
             )
     return kept
+
+
+def _without_placeholders(rows: list[_Row]) -> list[_Row]:
+    """Some feeds write 00:00:00 for a trip's first arrival and last departure, which it lacks."""
+    if rows and (times_s := rows[0].times_s) and times_s[0] == 0 and times_s[1] > 3600:
+        rows[0] = rows[0]._replace(times_s=(times_s[1], times_s[1]))
+    if (
+        rows
+        and (times_s := rows[-1].times_s)
+        and times_s[1] == 0
+        and abs(DAY_S - times_s[0]) > 3600
+    ):
+        rows[-1] = rows[-1]._replace(times_s=(times_s[0], times_s[0]))
+    return rows
 
 
 def _visits(rows: list[_Row], stops: dict[str, Stop]) -> tuple[list[Visit], set[str]]:

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 from scenarios.gtfs.feed import Feed
@@ -12,12 +13,15 @@ from scenarios.line import Station, name_key
 
 # Namesakes further apart than this are different stations, such as two on one long street.
 _SAME_STATION_M = 400.0
+_SIDE_BY_SIDE_M = 150.0
 _PLATFORM = re.compile(
     r"[\s,:(\[–-]+(?:(?:north|south|east|west|in|out)-?bound(?: platform)?|[nsew]b"
     r"|(?:platform|plat|track|gleis|voie|quai|and[eé]n|v[ií]a|binario|spoor)\.? ?(?:\d+\w?|[a-z]))"
     r"[)\]]?$",
     re.IGNORECASE,
 )
+
+Patterns = Collection[tuple[str, ...]]
 
 
 class Stop(NamedTuple):
@@ -38,26 +42,42 @@ def read_stops(feed: Feed) -> dict[str, Stop]:
     }
 
 
-def group_stops(
-    stops: dict[str, Stop], patterns: Collection[tuple[str, ...]]
-) -> dict[str, Station]:
+def group_stops(stops: dict[str, Stop], patterns: Patterns) -> dict[str, Station]:
     """The station of each stop that the patterns call at. Every station has a name of its own."""
-    families = defaultdict(list)
-    for stop in dict.fromkeys(stop for pattern in patterns for stop in pattern):
-        families[stops[stop].parent or stop].append(stops[stop])
     namesakes: dict[str, list[list[Stop]]] = defaultdict(list)
-    for key, members in families.items():
-        head = stops.get(key, members[0])._replace(id=key)
-        head = head._replace(
-            name=head.name or members[0].name or key, point=head.point or members[0].point
-        )
-        family = [head, *members]
-        groups = namesakes[name_key(_without_platform(head.name))]
+    for family in _families(stops, patterns):
+        groups = namesakes[name_key(_without_platform(family[0].name))]
         if same := next((g for g in groups if _one_station(g, family, patterns)), None):
             same += family
         else:
             groups.append(family)
-    return _name_stations([group for groups in namesakes.values() for group in groups])
+    # Platforms are named in more ways than a list can hold, but always after their station.
+    kin: dict[str, list[list[Stop]]] = defaultdict(list)
+    stations = []
+    for group in (group for groups in namesakes.values() for group in groups):
+        groups = kin[re.split(r"\W", name_key(group[0].name))[0]]
+        if same := next((g for g in groups if _side_by_side(g, group, patterns)), None):
+            same[:] = [same[0]._replace(name=_stem(same[0].name, group[0].name)), *same, *group]
+        else:
+            groups.append(group)
+            stations.append(group)
+    return _name_stations(stations)
+
+
+def _families(stops: dict[str, Stop], patterns: Patterns) -> Iterator[list[Stop]]:
+    """The stops of each parent station, after one that stands for them all."""
+    children = defaultdict(list)
+    for stop in dict.fromkeys(stop for pattern in patterns for stop in pattern):
+        children[stops[stop].parent or stop].append(stops[stop])
+    for parent, members in children.items():
+        first = members[0]
+        if parent not in stops and not all(_within(_SAME_STATION_M, first, m) for m in members):
+            # A parent_station such as 0 or NULL stands for none.
+            yield from ([stop._replace(name=stop.name or stop.id), stop] for stop in members)
+            continue
+        head = stops.get(parent, first)
+        name = head.name or first.name or parent
+        yield [head._replace(id=parent, name=name, point=head.point or first.point), *members]
 
 
 def point_of(station: Station) -> Point | None:
@@ -68,11 +88,36 @@ def _without_platform(name: str) -> str:
     return _PLATFORM.sub("", name) or name
 
 
-def _one_station(one: list[Stop], other: list[Stop], patterns: Collection[tuple[str, ...]]) -> bool:
+def _one_station(one: list[Stop], other: list[Stop], patterns: Patterns) -> bool:
     if one[0].point and other[0].point:
-        return distance_m(one[0].point, other[0].point) <= _SAME_STATION_M
+        return _within(_SAME_STATION_M, one[0], other[0])
+    return not _on_one_trip(one, other, patterns)
+
+
+def _side_by_side(one: list[Stop], other: list[Stop], patterns: Patterns) -> bool:
+    near = one[0].point and other[0].point and _within(_SIDE_BY_SIDE_M, one[0], other[0])
+    stem = _stem(one[0].name, other[0].name)
+    return bool(near and stem) and not _on_one_trip(one, other, patterns)
+
+
+def _within(most_m: float, one: Stop, other: Stop) -> bool:
+    """True too where the map cannot tell."""
+    return not (one.point and other.point) or distance_m(one.point, other.point) <= most_m
+
+
+def _on_one_trip(one: list[Stop], other: list[Stop], patterns: Patterns) -> bool:
     ids, other_ids = {stop.id for stop in one}, {stop.id for stop in other}
-    return not any(ids.intersection(p) and other_ids.intersection(p) for p in patterns)
+    return any(ids.intersection(p) and other_ids.intersection(p) for p in patterns)
+
+
+def _stem(name: str, other: str) -> str:
+    """What "Elm (towards Oak)" and "Elm (towards Ash)" share, less the part that is cut short."""
+    pairs = zip(re.split(r"(\W)", name), re.split(r"(\W)", other), strict=False)
+    shared = "".join(word for word, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+    stem = re.sub(
+        r"(?:[(\[,]|\s[–-]\s)[^(\[,]*$|\s(?:towards?|to)\s*$", "", shared, flags=re.IGNORECASE
+    )
+    return stem.strip(" ,:/&–-")
 
 
 def _name_stations(groups: list[list[Stop]]) -> dict[str, Station]:

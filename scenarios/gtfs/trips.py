@@ -9,7 +9,8 @@ from scenarios import limits
 from scenarios.clock import format_clock
 from scenarios.errors import InputError
 from scenarios.gtfs.feed import Feed
-from scenarios.tables import times
+from scenarios.tables.delimited import NULLS
+from scenarios.tables.times import parse_time
 
 
 class TripRow(NamedTuple):
@@ -30,13 +31,13 @@ class Band(NamedTuple):
 
 def read_trips(feed: Feed, routes: Collection[str]) -> list[TripRow]:
     trips: dict[str, TripRow] = {}
-    for row, (route, trip, *cells) in feed.rows(
+    for row, (route, trip, service, block, *cells) in feed.rows(
         "trips.txt",
         ("route_id", "trip_id", "service_id"),
         ("block_id", "shape_id", "direction_id"),
         only=routes,
     ):
-        found = TripRow(trip, route, *cells)
+        found = TripRow(trip, route, service, "" if block in NULLS else block, *cells)
         if not trip or trips.setdefault(trip, found) != found:
             with feed.at("trips.txt", row):
                 raise InputError(f"trip_id '{trip}' is blank or used twice", "Give each its own.")
@@ -52,7 +53,7 @@ def read_bands(feed: Feed, trips: Container[str]) -> dict[str, list[Band]]:
         only=trips,
     ):
         with feed.at("frequencies.txt", row):
-            start_s, end_s = round(parse_time(start)), round(parse_time(end))
+            start_s, end_s = round(parse_feed_time(start)), round(parse_feed_time(end))
             if (headway_s := parse_whole("headway_secs", headway)) == 0:
                 raise InputError("headway_secs is 0", "Give 1 or more.")
             if end_s < start_s:
@@ -85,8 +86,8 @@ def shifts(bands: list[Band], template_s: float) -> tuple[tuple[str, float], ...
 
 
 @lru_cache(maxsize=2**17)
-def parse_time(cell: str) -> float:
-    if (time_s := times.parse_time(cell)) > limits.LONGEST_S:
+def parse_feed_time(cell: str) -> float:
+    if (time_s := parse_time(cell)) > limits.LONGEST_S:
         raise InputError(f"'{cell}' is over a week into the service day", "Mend the time.")
     return time_s
 

@@ -8,6 +8,7 @@ from typing import Any
 from scenarios.clock import format_clock
 from scenarios.demand import Demand
 from scenarios.errors import InputError
+from scenarios.line import Line
 from scenarios.ridership.matching import Matcher
 from scenarios.ridership.request import Request
 from scenarios.ridership.tally import Tally
@@ -16,6 +17,7 @@ _TRANSFERS = (
     "Passengers who change to or from another line are left out, so real loads are higher. "
     "Those who could take another line between two of these stations are all put on this one."
 )
+_NO_LINE = "Every station of the file is kept. Give --scenario to take one line's."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,7 @@ class ImportedDemand:
     """`kept` and the counts in `left_out` add up to `total`, the passengers in the file."""
 
     demand: Demand
+    line: Line  # whose stations are the demand's rows and columns
     left_out: Mapping[str, float]
     # The line's stations that nothing in the file matched, each with the nearest label there.
     unmatched: Mapping[str, str | None]
@@ -32,6 +35,7 @@ class ImportedDemand:
     sheet: str | None = None
     rows: str | None = None
     file: Path | None = None
+    in_use: bool = False  # whether the scenario beside `file` names it as its demand
 
     @property
     def kept(self) -> float:
@@ -48,6 +52,7 @@ class ImportedDemand:
             "total": self.total,
             "kept": self.kept,
             "left_out": dict(self.left_out),
+            "stations": list(self.line.names),
             "slices": [
                 {"start": format_clock(start_s), "end": format_clock(end_s), "passengers": count}
                 for start_s, end_s, count in zip(
@@ -60,6 +65,7 @@ class ImportedDemand:
             "rows": self.rows,
             "notes": list(self.notes),
             "file": self.file and str(self.file),
+            "in_use": self.in_use,
         }
 
 
@@ -78,10 +84,13 @@ def settle(tally: Tally, matcher: Matcher, request: Request) -> ImportedDemand:
     demand, left_out, notes = tally.demand(
         day_starts_s=request.day_starts_s, on=request.date, average=request.average
     )
+    if request.line is None:
+        notes.append(_NO_LINE)
     if "one_end_off_line" in left_out:
         notes.append(_TRANSFERS)
     return ImportedDemand(
         demand=demand,
+        line=matcher.line,
         left_out=left_out,
         unmatched=unmatched,
         respelt=matcher.respelt,

@@ -1,14 +1,17 @@
 """What a ridership table says, before its stations are matched to a line."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.tables.grid import Cell
 from scenarios.tables.numbers import parse_number
 from scenarios.tables.table import heading_key
 
 Slice = tuple[float, float]
+Finder = Callable[[str], int | None]  # from a label to its station
 
 _TOTALS = {
     "total",
@@ -23,7 +26,6 @@ _TOTALS = {
     "summe",
 }
 _ZEROS = {"", "-", "--", "–", "—", "−", "－", "."}
-_MOST_PASSENGERS = 1e12
 
 
 class Flow(NamedTuple):
@@ -54,6 +56,6 @@ def parse_count(text: str, decimal: str) -> float:
     if text in _ZEROS:
         return 0.0
     count = parse_number(text, decimal)
-    if not 0 <= count <= _MOST_PASSENGERS:
+    if not 0 <= count <= limits.PASSENGERS:
         raise InputError(f"'{text}' is not a number of passengers", "Give 0 or more.")
     return count

@@ -7,17 +7,20 @@ from datetime import timedelta
 from functools import lru_cache
 from operator import itemgetter
 
+from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.ridership.flows import Slice, parse_count
 from scenarios.ridership.matching import Matcher
 from scenarios.ridership.pairing import Tap, by_card, pair
 from scenarios.ridership.slices import EXIT_TIMES
 from scenarios.ridership.tally import Tally
+from scenarios.tables.dates import EXCEL_EPOCH, parse_dates
+from scenarios.tables.delimited import NULLS
 from scenarios.tables.grid import Row
 from scenarios.tables.moments import EXCEL_DAYS, from_days
 from scenarios.tables.numbers import is_number, parse_number
 from scenarios.tables.table import Table, heading_key
-from scenarios.tables.times import EXCEL_EPOCH, parse_dates, parse_time, split_moment
+from scenarios.tables.times import parse_time, split_moment
 
 JOURNEYS = ("origin", "destination", "time")
 EVENTS = ("card", "station", "event", "time")
@@ -52,9 +55,9 @@ class GateReader:
             else:
                 self.tally.left_out.update({"no_exit" if ends[0] else "no_entry": count})
 
-    def add_events(self, entry: str | None, day_starts_s: float) -> None:
+    def add_events(self, entry: str | None, exit: str | None, day_starts_s: float) -> None:
         shares = min(1 + self.table.grid.path.stat().st_size // _SHARE_BYTES, 200)
-        for taps in by_card(self._taps(entry), shares):
+        for taps in by_card(self._taps(entry, exit), shares):
             days, dates = list(self.days), parse_dates(filter(None, self.days))
             numbers = [dates[day].toordinal() if day else 0 for day in days]
             entries, exits = pair(taps, numbers or [0], day_starts_s)
@@ -71,18 +74,34 @@ class GateReader:
                 "Give the value that marks an entry, as in --entry 1.",
             )
 
-    def _taps(self, entry: str | None) -> Iterator[Tap]:
+    def _taps(self, entry: str | None, exit: str | None) -> Iterator[Tap]:
         pick = itemgetter(*(self.table.columns[column] for column in EVENTS[:3]))
         number, days = self.matcher.number, self.days
+        enters_by: dict[str, bool | None] = {}
         for row, day, time_s in self._timed_rows():
             card, station, event = pick(row.cells)
-            if (enters := _enters(event, entry)) is None:
+            if event not in enters_by:
+                enters_by[event] = _enters(event, entry, exit)
+                self._refuse_doubtful(enters_by, doubtful=entry is not None and exit is None)
+            if (enters := enters_by[event]) is None:
                 self.tally.left_out["not_a_gate"] += 1
             # A spreadsheet rounds long numbers to 6.01E+15, which makes many cards one.
-            elif card and station and "E+" not in card:
+            elif card and station and "E+" not in card and card not in NULLS:
                 yield card, days.setdefault(day, len(days)), time_s, number(station), enters
             else:
                 self._unreadable(row)
+
+    def _refuse_doubtful(self, enters_by: dict[str, bool | None], *, doubtful: bool) -> None:
+        """A top-up's code must not be taken for an exit."""
+        heading = self.table.text(self.table.header, "event")
+        remedy = "Name the column that tells entries from exits, as in --column event=TXN_TYPE."
+        limits.refuse_past(limits.EVENT_KINDS, len(enters_by), f"values of '{heading}'", remedy)
+        exits = {heading_key(event) for event, enters in enters_by.items() if enters is False}
+        if doubtful and len(exits) > 1:
+            raise InputError(
+                f"'{heading}' has several values besides the entry's",
+                "Give the one that marks an exit, as in --exit 2.",
+            )
 
     def _timed_rows(self) -> Iterator[tuple[Row, str, float]]:
         """The rows that have a time, each filled out to the header's width."""
@@ -127,12 +146,14 @@ class GateReader:
         return notes
 
 
-@lru_cache(maxsize=256)
-def _enters(event: str, entry: str | None) -> bool | None:
+def _enters(event: str, entry: str | None, exit: str | None) -> bool | None:
+    """None for an event that is neither. With only `entry` given, any other is an exit."""
     key = heading_key(event)
-    if entry is not None and key:
-        return key == heading_key(entry)
-    return True if _ENTRY.fullmatch(key) else False if _EXIT.fullmatch(key) else None
+    if _ENTRY.fullmatch(key) if entry is None else key == heading_key(entry):
+        return True
+    if exit is not None:
+        return False if key == heading_key(exit) else None
+    return False if (_EXIT.fullmatch(key) if entry is None else key) else None
 
 
 def _moment(text: str) -> tuple[str, float]:

@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
+from scenarios import limits
 from scenarios.errors import InputError
-from scenarios.line import Line, name_key
+from scenarios.line import Line, Section, Station, name_key, round_trip
 from scenarios.staging import StrPath
 from scenarios.tables.grid import open_grid
 from scenarios.tables.table import find_table
@@ -25,9 +26,9 @@ def spellings(line: Line) -> list[str]:
     return [name for station in line.stations for name in (station.name, *station.aliases)]
 
 
-def read_names(path: StrPath, line: Line) -> dict[str, str]:
+def read_names(path: StrPath, line: Line | None) -> dict[str, str]:
     """Codes and their stations' names: the columns headed so, or else the first two."""
-    grid = open_grid(path, known=line.names)
+    grid = open_grid(path, known=line.names if line else ())
     table = find_table(grid, _NAME_COLUMNS, _NAME_COLUMNS)
     code, name = (table.columns["code"], table.columns["name"]) if table else (0, 1)
     names: dict[str, str] = {}
@@ -42,12 +43,29 @@ def read_names(path: StrPath, line: Line) -> dict[str, str]:
     return names
 
 
+def network_of(labels: Iterable[str], names: Mapping[str, str]) -> Line:
+    """Every station that a file names, to stand in for a line. Their order means nothing."""
+    found: dict[str, str] = {}
+    seen = {""}
+    for label in labels:
+        if label not in seen:
+            seen.add(label)
+            name = str(names.get(_code_key(label), label))
+            found.setdefault(name_key(name), name)
+            limits.refuse_past(limits.STATIONS, len(found), "stations", "Give --scenario.")
+    stations = tuple(found.values())
+    if len(stations) < 2:
+        raise InputError("the file names fewer than two stations", "Check its columns.")
+    sections = tuple(Section(*ends) for ends in round_trip(stations))
+    return Line(tuple(map(Station, stations)), sections)
+
+
 class Matcher:
     """Matches names, aliases and codes. It lists each match that took more than that."""
 
     def __init__(self, line: Line, names: Mapping[str, str], labels: Iterable[str] = ()) -> None:
         """`labels` are those of the file, where they are known beforehand."""
-        self._line, self._names = line, names
+        self.line, self._names = line, names
         self._seen: dict[str, int] = {}
         self.respelt: dict[str, str] = {}
         named = [(n, i) for i, s in enumerate(line.stations) for n in (s.name, *s.aliases)]
@@ -62,7 +80,7 @@ class Matcher:
 
     def find(self, label: str) -> int | None:
         name = self._names.get(_code_key(label), label)
-        exact = self._line.find(name)
+        exact = self.line.find(name)
         return self._folded.get(_fold(name)) if exact is None else exact
 
     def number(self, label: str) -> int:
@@ -72,8 +90,8 @@ class Matcher:
         name = self._names.get(_code_key(label), label)
         if (number := self.find(label)) is None:
             number = -1 - hash(name_key(name)) % 2**62
-        elif self._line.find(name) is None:
-            self.respelt[str(name)] = self._line.names[number]
+        elif self.line.find(name) is None:
+            self.respelt[str(name)] = self.line.names[number]
         if number >= 0 or len(self._seen) < _MOST_LABELS:
             self._seen[label] = number
         return number
@@ -85,7 +103,7 @@ class Matcher:
         matched = set(self._seen.values())
         return {
             name: next((labels[k] for k in get_close_matches(_fold(name), labels, 1, 0.7)), None)
-            for index, name in enumerate(self._line.names)
+            for index, name in enumerate(self.line.names)
             if index not in matched
         }
 

@@ -1,20 +1,14 @@
 """A matrix of passengers, with whatever titles and totals stand round it."""
 
-from collections.abc import Callable
 from itertools import islice
 
 from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.line import name_key
-from scenarios.ridership.flows import Flow, Reading, is_total, parse_count
+from scenarios.ridership.flows import Finder, Flow, Reading, is_total, parse_count
 from scenarios.ridership.orientation import roles, rows_by_labels
 from scenarios.tables.grid import Cell, Grid, Row
 from scenarios.tables.numbers import is_number
-
-Finder = Callable[[str], int | None]
-
-# A whole network has more stations than any one line.
-_LARGEST = 5 * limits.STATIONS
 
 
 def find_corner(grid: Grid, find: Finder) -> Cell | None:
@@ -23,7 +17,7 @@ def find_corner(grid: Grid, find: Finder) -> Cell | None:
     for at, row in enumerate(grid.head):
         for column in range(min(len(row.cells), 6)):
             below = {name_key(other.cell(column)) for other in grid.head[at + 1 :]} - {""}
-            labels = set(row.cells[column + 1 : _LARGEST]) - {""}
+            labels = set(row.cells[column + 1 : limits.MATRIX_STATIONS]) - {""}
             if not any(not is_number(key) for key in below) and find(row.cell(column)) is not None:
                 continue
             shared = sum(name_key(label) in below for label in labels)
@@ -38,9 +32,13 @@ def find_corner(grid: Grid, find: Finder) -> Cell | None:
 
 def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = None) -> Reading:
     header, left = corner
-    rows = list(islice((row for row in grid if row.number > header.number), _LARGEST + 1))
+    rows = list(
+        islice((row for row in grid if row.number > header.number), limits.MATRIX_STATIONS + 1)
+    )
     width = max(len(row.cells) for row in (header, *rows))
-    limits.refuse_past(_LARGEST, max(len(rows), width), "rows or columns", "Keep one network.")
+    limits.refuse_past(
+        limits.MATRIX_STATIONS, max(len(rows), width), "rows or columns", "Keep one network."
+    )
     body = [r for r in rows if len(r.cells) > left + 1 or find(r.cell(left)) is not None]
     body = [row for row in body if row.cells != header.cells]
     columns = [Cell(header, column) for column in range(left + 1, width)]
@@ -73,19 +71,7 @@ def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = N
                 parts = [count(origin, destination) for destination in destinations]
                 _require_total(count(origin, total), parts, grid, origin.row, total.column)
 
-    around = [row for row in grid.head if row.number < header.number]
-    said = rows_by_labels(
-        corner=header.cells[: left + 1],
-        of_rows=[
-            *(text for row in (*around, *body) for text in row.cells[: left + (row in around)]),
-            *(cell.text for cell in column_totals),
-        ],
-        of_columns=[
-            *(text for row in around for text in row.cells[left + 1 :]),
-            *(cell.text for cell in row_totals),
-        ],
-        notes=[text for row in (*around, header, *rows[-5:]) for text in row.cells[:5]],
-    )
+    said = _rows_said(grid, corner, rows, body, row_totals, column_totals)
     if len(said) > 1 and rows_are is None:
         error = InputError(
             "the labels disagree on whether the rows are entries or exits",
@@ -101,6 +87,31 @@ def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = N
         for d in destinations
     ]
     return Reading(flows, notes if overruled else (), rows=taken, labelled=bool(said))
+
+
+def _rows_said(
+    grid: Grid,
+    corner: Cell,
+    rows: list[Row],
+    body: list[Row],
+    row_totals: list[Cell],
+    column_totals: list[Cell],
+) -> set[str]:
+    """What the labels round a matrix say that its rows are."""
+    header, left = corner
+    around = [row for row in grid.head if row.number < header.number]
+    return rows_by_labels(
+        corner=header.cells[: left + 1],
+        of_rows=[
+            *(text for row in (*around, *body) for text in row.cells[: left + (row in around)]),
+            *(cell.text for cell in column_totals),
+        ],
+        of_columns=[
+            *(text for row in around for text in row.cells[left + 1 :]),
+            *(cell.text for cell in row_totals),
+        ],
+        notes=[text for row in (*around, header, *rows[-5:]) for text in row.cells[:5]],
+    )
 
 
 def _heads_remarks(label: Cell, body: list[Row], left: int, find: Finder) -> bool:

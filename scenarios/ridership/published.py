@@ -7,8 +7,9 @@ from scenarios.clock import format_clock
 from scenarios.demand import Demand
 from scenarios.errors import InputError
 from scenarios.ridership.account import ImportedDemand, settle
-from scenarios.ridership.layout import COLUMNS, holds_demand, read_flows
-from scenarios.ridership.matching import Matcher
+from scenarios.ridership.layout import holds_demand, read_flows
+from scenarios.ridership.matching import Matcher, network_of
+from scenarios.ridership.pairs import COLUMNS
 from scenarios.ridership.request import Request
 from scenarios.ridership.shape import spread
 from scenarios.ridership.slices import EXIT_TIMES
@@ -21,11 +22,14 @@ def read_published(request: Request, *, rows: str | None, shape: StrPath | None)
     if rows not in (None, "entries", "exits"):
         raise InputError(f"rows cannot be '{rows}'", "Use entries or exits.")
     line, names, headings = request.line, request.names, request.headings
-    find, columns = Matcher(line, names).find, renamed(COLUMNS, headings)
+    find = Matcher(line, names).find if line else lambda label: None
+    columns = renamed(COLUMNS, headings)
     grid = request.open(lambda grid: holds_demand(grid, find, columns), limits.TABLE_BYTES)
     try:
         reading = read_flows(grid, find, request.period, rows=rows, headings=headings)
-        matcher = Matcher(line, names, {cell.text for flow in reading.flows for cell in flow[:2]})
+        labels = dict.fromkeys(cell.text for flow in reading.flows for cell in flow[:2])
+        line = line or network_of(labels, names)
+        matcher = Matcher(line, names, labels)
         tally, number = Tally(len(line.stations)), matcher.number
         for origin, destination, count, day, when in reading.flows:
             tally.add(day, when, number(origin.text), number(destination.text), count)
@@ -54,6 +58,8 @@ def _in_time(demand: Demand, shape: StrPath | None, request: Request) -> tuple[D
     period = request.period
     if shape is not None:
         return spread(demand, shape, period, request.day_starts_s)
+    if demand.edges_s is None and request.line is None:
+        return demand, "The table has no times. If it is a day's total, give --shape."
     if demand.edges_s is None:
         return demand, (
             "The table has no times, so it is spread evenly over the scenario's period, "

@@ -14,7 +14,7 @@ from scenarios.tables.grid import Grid, open_grid
 @dataclass(frozen=True, kw_only=True)
 class Request:
     path: Path
-    line: Line
+    line: Line | None  # None keeps every station of the file
     period: Period
     names: Mapping[str, str]  # by station code
     headings: Mapping[str, str]  # by column
@@ -29,7 +29,7 @@ class Request:
             self.path,
             sheet=self.sheet,
             encoding=self.encoding,
-            known=(*spellings(self.line), *self.names),
+            known=(*(spellings(self.line) if self.line else ()), *self.names),
             largest=largest,
             fits=fits,
         )

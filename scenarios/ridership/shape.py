@@ -59,7 +59,7 @@ def _read_shares(path: StrPath, period: Period, day_starts_s: float) -> Demand:
     decimal = table.decimal_mark(rows, "share")
     tally = Tally(2)
     try:
-        for row, (_, when) in zip(rows, read_slices(table, rows, period)[0], strict=True):
+        for row, (_, when) in zip(rows, read_slices(table, rows, period).of_rows, strict=True):
             share = table.read(row, "share", lambda text: parse_count(text.rstrip(" %"), decimal))
             tally.add("", when, 0, 1, share)
         return tally.demand(day_starts_s=day_starts_s)[0]

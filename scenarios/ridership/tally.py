@@ -11,7 +11,8 @@ from scenarios.clock import DAY_S, format_clock
 from scenarios.demand import Demand
 from scenarios.errors import InputError
 from scenarios.ridership.flows import Slice
-from scenarios.tables.times import LATE_S, parse_dates
+from scenarios.tables.dates import parse_dates
+from scenarios.tables.times import LATE_S
 
 Counts = NDArray[np.float64]
 _REASONS = ("same_station", "one_end_off_line", "both_ends_off_line")

@@ -7,8 +7,8 @@ from scenarios.clock import DAY_S
 from scenarios.errors import InputError
 from scenarios.ridership.account import ImportedDemand, settle
 from scenarios.ridership.gates import EVENTS, JOURNEYS, GateReader
-from scenarios.ridership.layout import PAIR_COLUMNS
-from scenarios.ridership.matching import Matcher
+from scenarios.ridership.matching import Matcher, network_of
+from scenarios.ridership.pairs import PAIR_COLUMNS
 from scenarios.ridership.request import Request
 from scenarios.ridership.slices import SLICE_COLUMNS
 from scenarios.ridership.tally import Tally
@@ -18,7 +18,7 @@ from scenarios.tables.table import Columns, Table, find_table, renamed
 _COLUMNS = {
     "origin": PAIR_COLUMNS["origin"],
     "destination": PAIR_COLUMNS["destination"],
-    "passengers": "pax riders",
+    "passengers": "pax riders ridership trips journeys count",
     "card": "card_id card_no card_number card_serial smartcard_id user_id ticket_id ticket token "
     "media_id passenger_id 卡号",
     "station": "station_name station_id station_code stop stop_name stop_id location 站点 车站",
@@ -32,10 +32,12 @@ _COLUMNS = {
 }
 
 
-def read_taps(request: Request, *, slice_s: float, entry: str | None) -> ImportedDemand:
+def read_taps(
+    request: Request, *, slice_s: float, entry: str | None, exit: str | None
+) -> ImportedDemand:
     if not 60 <= slice_s <= DAY_S:
         raise InputError(f"slices cannot last {slice_s:g} s", "Give 60 to 86400 seconds.")
-    line, columns = request.line, renamed(_COLUMNS, request.headings)
+    columns = renamed(_COLUMNS, request.headings)
     grid = request.open(lambda grid: bool(_find(grid, columns)), limits.UNPACKED_BYTES)
     try:
         if (table := _find(grid, columns)) is None:
@@ -45,12 +47,16 @@ def read_taps(request: Request, *, slice_s: float, entry: str | None) -> Importe
                 "Name others as in --column time=TXN_DT.",
             )
         table.require(request.headings)
+        journeys = all(column in table.columns for column in JOURNEYS)
+        places = ("origin", "destination") if journeys else ("station",)
+        labels = (table.text(row, place) for row in table for place in places)
+        line = request.line or network_of(labels, request.names)
         tally, matcher = Tally(len(line.stations)), Matcher(line, request.names)
         reader = GateReader(table, matcher, tally, slice_s)
-        if all(column in table.columns for column in JOURNEYS):
+        if journeys:
             reader.add_journeys()
         else:
-            reader.add_events(entry, request.day_starts_s)
+            reader.add_events(entry, exit, request.day_starts_s)
         result = settle(tally, matcher, request)
     except InputError as error:
         raise error.at(grid.path) from None

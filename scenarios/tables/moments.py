@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from scenarios.clock import DAY_S
 from scenarios.errors import InputError
+from scenarios.tables.dates import parse_dates
 from scenarios.tables.numbers import (
     Exact,
     ambiguity,
@@ -13,10 +14,11 @@ from scenarios.tables.numbers import (
     is_number,
     parse_number,
 )
-from scenarios.tables.times import parse_dates, split_moment
+from scenarios.tables.times import split_moment
 
 _DOTTED = re.compile(r"[0-2]?\d\.[0-5]\d")
 _PACKED = re.compile(r"[0-2]?\d[0-5]\d")
+_PACKED_SECONDS = re.compile(r"[0-2]?\d[0-5]\d[0-5]\d")
 # Excel counts days from 1900, so these are the years 1954 to 2119.
 EXCEL_DAYS = (20_000, 80_000)
 
@@ -25,7 +27,7 @@ def time_reader(texts: Iterable[str], *, origin_s: float, separator: str) -> Cal
     """How to read these cells as seconds since the first day's midnight.
 
     Plain numbers are seconds from `origin_s`, unless they are all Excel's fractions of a day or
-    all clock times like 0730 or 7.30.
+    all clock times like 0730, 073015 or 7.30.
     """
     distinct = set(texts)
     numbers = {text for text in distinct if is_number(text)}
@@ -43,8 +45,10 @@ def time_reader(texts: Iterable[str], *, origin_s: float, separator: str) -> Cal
 
 
 def looks_packed(texts: Iterable[str]) -> bool:
-    """Whether numbers like 730 are too consistently short of 60 to be seconds by chance."""
+    """Whether numbers like 730 or 73015 stop short of 60 too often to be seconds by chance."""
     distinct = set(texts)
+    if all(_PACKED_SECONDS.fullmatch(text) and len(text) == 5 for text in distinct):
+        return len(distinct) >= 12
     packed = all(_PACKED.fullmatch(text) and text[0] != "0" for text in distinct)
     return packed and len({text[-2:] for text in distinct}) >= 12
 
@@ -61,6 +65,8 @@ def _number_reader(texts: set[str], origin_s: float, separator: str) -> Callable
     packed = all(map(_PACKED.fullmatch, texts)) and any(text[0] == "0" for text in texts)
     if dotted or packed:
         return lambda text: int(text[:-2].rstrip(".")) * 3600.0 + int(text[-2:]) * 60
+    if all(map(_PACKED_SECONDS.fullmatch, texts)) and any(len(text) == 6 for text in texts):
+        return lambda text: int(text[:-4]) * 3600.0 + int(text[-4:-2]) * 60 + int(text[-2:])
     decimal = decimal_mark(texts, separator=separator, counts=separator != ",")
     values = [parse_number(text, decimal or ".") for text in texts]
     least, most = min(values), max(values)

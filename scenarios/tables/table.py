@@ -68,11 +68,16 @@ class Table:
 
     def _is_note(self, text: str, last: Row) -> bool:
         """Whether a lone cell may be a remark, and not a station or a row that was cut short."""
-        lists_stations = self.columns.get("station") == 0 and not self.columns.keys() & {
-            "trip",
-            "card",
-        }
+        lists_stations = self.columns.get("station") == 0 and {"trip", "card"}.isdisjoint(
+            self.columns
+        )
         return not last.cells[0].startswith(text) and (text.startswith("#") or not lists_stations)
+
+    @property
+    def unread(self) -> list[int]:
+        """The columns that have a heading and no use."""
+        used = self.columns.values()
+        return [at for at, heading in enumerate(self.header.cells) if heading and at not in used]
 
     def text(self, row: Row, column: str) -> str:
         return row.cell(self.columns.get(column))
@@ -123,9 +128,8 @@ class Table:
     def refuse_misspelt(self, columns: Columns) -> None:
         """Other columns are ignored, but one that nearly names an absent column is a slip."""
         absent = [column for column in columns if column not in self.columns]
-        for index, heading in enumerate(self.header.cells):
-            if index in self.columns.values() or not heading:
-                continue
+        for index in self.unread:
+            heading = self.header.cells[index]
             key = heading_key(heading)
             if nearest := get_close_matches(key, map(heading_key, absent), n=1, cutoff=0.8):
                 meant = next(column for column in absent if heading_key(column) == nearest[0])

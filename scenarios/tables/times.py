@@ -2,8 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from scenarios.clock import DAY_S
@@ -11,13 +9,13 @@ from scenarios.errors import InputError
 
 # A table that runs from the late evening into the small hours has passed midnight.
 LATE_S, EARLY_S = 21 * 3600, 3 * 3600
-EXCEL_EPOCH = date(1899, 12, 30)
 _DATE = re.compile(
     r"(\d{4}[-/.年]\d\d?[-/.月]\d\d?日?|\d\d?[-/]\d\d?[-/]\d\d(?:\d\d)?|\d\d?\.\d\d?\.\d{4}"
     r"|\d\d?[- ][a-z]{3,9}[- ]\d\d(?:\d\d)?|[a-z]{3,9} \d\d?, \d{4}|(?:19|20)\d{6})"
     r"(?:(?:,? +|t|(?=\d{6}$))(.+))?",
     re.IGNORECASE,
 )
+_QUARTERS = {"¼": 15, "½": 30, "¾": 45}
 _TIME = re.compile(
     r"(?:(?P<days>\d) days?,? )?(?P<before>上午|下午)? ?(?P<h>\d{1,3})"
     r"(?:(?:[:h]|\.(?=\d\d(?:\.\d\d| ?[ap])))(?P<m>[0-5]\d)"
@@ -25,7 +23,6 @@ _TIME = re.compile(
     r" ?(?:(?P<half>[ap])\.? ?(?:m\.?)?|h|uhr)? ?"
     r"(?:z|utc|(?(s)[+-]|\+)\d\d(?::?\d\d)?|\(?\+(?P<next>\d)\)?)?"
 )
-_NAMED_MONTHS = ("%d %b %Y", "%d %b %y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 
 
 def parse_time(text: str) -> float:
@@ -66,6 +63,8 @@ def is_time(text: str) -> bool:
 
 @lru_cache(maxsize=2**17)
 def _time_of_day(text: str) -> float | None:
+    # Working timetables write half a minute as 07:32½.
+    text = re.sub(r"^(\d+[:.]\d\d) ?([¼½¾])", lambda m: f"{m[1]}:{_QUARTERS[m[2]]}", text)
     if not (match := _TIME.fullmatch(unicodedata.normalize("NFKC", text).lower())):
         return None
     hours = int(match["h"])
@@ -76,30 +75,3 @@ def _time_of_day(text: str) -> float | None:
     days = int(match["days"] or match["next"] or 0)
     seconds = float((match["s"] or "0").replace(",", "."))
     return days * DAY_S + hours * 3600 + int(match["m"] or 0) * 60 + seconds
-
-
-def parse_dates(texts: Iterable[str]) -> dict[str, date]:
-    """The dates of one file. 03/04/2026 is read the way that keeps them all closest together."""
-    texts = set(texts)
-    readings = [{t: day for t in texts if (day := _date(t, first))} for first in (True, False)]
-    if whole := [dates for dates in readings if len(dates) == len(texts)]:
-        return min(whole, key=_span)
-    bad = min(texts - max(readings, key=len).keys())
-    raise InputError(f"'{bad[:60]}' is not a date", "Write it like 2026-03-04.")
-
-
-def _span(dates: dict[str, date]) -> int:
-    return (max(dates.values()) - min(dates.values())).days if dates else 0
-
-
-def _date(text: str, day_first: bool) -> date | None:
-    if text.isdecimal() and len(text) == 5:
-        return EXCEL_EPOCH + timedelta(int(text))
-    words = " ".join(re.findall(r"[0-9A-Za-z]+", text))
-    numeric = ("%d %m %Y", "%d %m %y") if day_first or "." in text else ("%m %d %Y", "%m %d %y")
-    for form in ("%Y %m %d", "%Y%m%d", *numeric, *_NAMED_MONTHS):
-        try:
-            return datetime.strptime(words, form).date()
-        except ValueError:
-            continue
-    return None

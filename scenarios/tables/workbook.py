@@ -15,7 +15,6 @@ from scenarios.tables.numbers import Exact
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^<>/]*><(?!/)')
-_SHEET_CELLS = 20_000_000
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -84,7 +83,7 @@ def _refuse_huge(path: Path) -> None:
                 column = reduce(lambda sum_, letter: sum_ * 26 + letter - 64, cell[1], 0)
                 rows, columns = max(rows, int(cell[2])), max(columns, column)
             remedy = "Clear the stray cells far from the table, or save the sheet as CSV."
-            limits.refuse_past(_SHEET_CELLS, rows * columns, "cells in a sheet", remedy)
+            limits.refuse_past(limits.SHEET_CELLS, rows * columns, "cells in a sheet", remedy)
 
 
 @contextmanager

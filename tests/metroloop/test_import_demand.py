@@ -5,7 +5,7 @@ import pytest
 
 from metroloop.verbs.ridership import import_demand
 from scenarios.errors import InputError
-from scenarios.files.scenario import read_scenario
+from scenarios.files.scenario import read_scenario, write_scenario
 from tests import tiny
 
 HOURLY = "date,hour,origin,destination,passengers\n"
@@ -118,3 +118,26 @@ def test_bengaluru_reads_to_its_stated_totals(data):
     assert (result.total, result.left_out) == (731_520, {"same_station": 2_004})
     same_at_nine = sum(int(row[4]) for row in rows if row[1] == "9" and row[2] == row[3])
     assert result.demand.between(9 * 3600, 10 * 3600).total + same_at_nine == 78_015
+
+
+def test_with_no_scenario_every_station_is_kept(cli, data):
+    result = cli("import", "demand", data / "demand" / "bart-2018-06.xlsx", "--json").json
+    assert result["total"] == pytest.approx(420_286.381, abs=0.001)
+    assert result["left_out"] == {"same_station": pytest.approx(1_870.476, abs=0.001)}
+    with Path(result["file"]).open(encoding="utf-8") as file:
+        rows = {row["origin"]: row for row in csv.DictReader(file)}
+    assert float(rows["ED"]["EM"]) == pytest.approx(2_597.762, abs=0.001)
+
+
+def test_demand_saved_beside_its_scenario_is_used_unless_another_is_named(cli):
+    Path("od.csv").write_text("from,to,trips\nA,B,5\nA,X,7\n")
+    Path("line").mkdir()
+    write_scenario(tiny.scenario(demand=None), "line")
+    assert cli("import", "demand", "od.csv", "--out", "line", "--json").json["in_use"]
+    assert read_scenario("line").demand.total == 5
+
+    toml = Path("line/scenario.toml")
+    other = 'demand = "peak.csv"\n' + toml.read_text().replace("\ndemand =", "\n# demand =")
+    toml.write_text(other)
+    assert not cli("import", "demand", "od.csv", "--out", "line", "--json").json["in_use"]
+    assert toml.read_text() == other

@@ -94,3 +94,26 @@ def test_no_card_number_is_printed_or_written(cli):
     outputs.append(Path("metroloop-out/demand.csv").read_text())
     assert "Shahe,Nanshao,1,07:00:00,07:15:00" in outputs[-1]
     assert card not in "".join(outputs)
+
+
+def test_a_third_code_is_not_taken_for_an_exit(take):
+    taps = EVENTS + "1,A,21,7:00\n1,A,31,7:01\n1,C,22,7:20\n"
+    with pytest.raises(InputError, match="--exit"):
+        take(taps, entry="21")
+    result = take(taps, entry="21", exit="22")
+    assert (result.demand.passengers[0, 0, 2], result.left_out) == (1, {"not_a_gate": 1})
+
+
+def test_taps_with_no_card_are_not_paired_with_each_other(take):
+    result = take(EVENTS + "1,A,in,7:00\n1,B,out,7:05\nNULL,A,in,7:00\nNULL,C,out,7:09\n")
+    assert (result.kept, result.left_out) == (1, {"unreadable": 2})
+
+
+def test_a_row_counts_for_as_many_journeys_as_it_says(take):
+    assert take("origin,destination,time,count\nA,B,7:00,10\nA,B,7:20,20\n").kept == 30
+
+
+def test_with_no_scenario_every_gate_is_kept(tmp_path):
+    (tmp_path / "taps.csv").write_text(EVENTS + "1,X,in,7:00\n1,Y,out,7:05\n")
+    result = import_taps(tmp_path / "taps.csv")
+    assert (result.line.names, result.demand.passengers[0, 0, 1]) == (("X", "Y"), 1)

@@ -81,7 +81,7 @@ def test_pairs_may_have_slices_of_their_own(read):
 
 
 def test_rows_that_differ_only_in_an_unread_column_are_added_with_a_warning(read, caplog):
-    assert read(f"{PAIRS},kind\nA,B,1,Weekday\nA,B,2,Sunday\n").total == 3
+    assert read(f"{PAIRS},kind\nA,B,1,Adult\nA,B,2,Child\n").total == 3
     assert "not read: kind" in caplog.text
 
 
@@ -114,3 +114,45 @@ def test_slices_before_midnight_are_not_written_as_the_next_day(tmp_path):
     early = Demand(tiny.SCENARIO.demand.passengers, edges_s=(-900, 900))
     with pytest.raises(InputError, match="900 s before midnight"):
         write_demand(early, tmp_path / "demand.csv", tiny.line())
+
+
+@pytest.mark.parametrize(
+    ("heading", "one", "other"),
+    [("kind", "Weekday", "Sundays"), ("Day of Week", "1", "2"), ("Month", "May", "June")],
+)
+def test_different_days_are_never_added_up(read, heading, one, other):
+    with pytest.raises(InputError, match=f"row 3, column D: '{heading}' is both '{one}' and"):
+        read(f"{PAIRS},{heading}\nA,B,1,{one}\nA,B,2,{other}\n")
+
+
+def test_a_total_beside_its_parts_is_counted_once(read):
+    rows = "A,B,1,Adult\nA,B,2,Child\nA,B,3,Total\nB,C,4,All\nA,C,8,Adult\n"
+    assert read(f"{PAIRS},fare\n{rows}").total == 3 + 4 + 8
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "edges_h"),
+    [
+        ("700", "730", (7, 7.5, 8)),
+        ("1700-1715", "1715-1730", (17, 17.25, 17.5)),
+        ("07:00-07:14", "07:15-07:29", (7, 7.25, 7.5)),
+        ("07:00:00-07:59:59", "08:00:00-08:59:59", (7, 8, 9)),
+        ("11-1 PM", "1-2 PM", (11, 13, 14)),
+        ("4:00-5:00 pm", "5:00-6:00 pm", (16, 17, 18)),
+    ],
+)
+def test_time_bands_read_as_agencies_write_them_down_or_across(read, first, second, edges_h):
+    demand = read(f"{PAIRS},time\nA,B,10,{first}\nA,B,20,{second}\n")
+    assert demand.edges_s == tuple(3600 * hour for hour in edges_h)
+    assert demand.passengers[:, 0, 1].tolist() == [10, 20]
+    assert read(f"from,to,{first},{second},Total\nA,B,10,20,30\nB,A,,-,0\n") == demand
+
+
+def test_numbers_under_start_s_stay_seconds(read):
+    assert read(f"{PAIRS},start_s\nA,B,1,700\nA,B,1,730\n").edges_s == (25_900, 25_930, 25_960)
+
+
+def test_columns_numbered_from_one_are_not_taken_for_hours(read):
+    assert read("from,to,7,8\nA,B,1,2\n").edges_s == (25_200, 28_800, 32_400)
+    with pytest.raises(InputError, match="no column is headed 'passengers'"):
+        read("from,to,1,2,3\nA,B,1,2,3\n")

@@ -203,3 +203,12 @@ def test_a_list_of_stations_alone_is_a_line(read):
 def test_a_bad_station_is_refused_at_its_row(read, stations, message):
     with pytest.raises(InputError, match=message):
         read(sections="from,to\nA,Market\n", stations=stations)
+
+
+def test_a_dwell_that_may_be_in_minutes_is_refused(tmp_path):
+    (tmp_path / "scenario.toml").write_text('stations = "stations.csv"')
+    (tmp_path / "stations.csv").write_text("station,Dwell (min)\nA,0.5\nB,1\n")
+    with pytest.raises(InputError, match="may be a minimum, or minutes"):
+        read_scenario(tmp_path)
+    (tmp_path / "stations.csv").write_text("station,Dwell (min),Dwell (max)\nA,20,40\nB,25,40\n")
+    assert read_scenario(tmp_path).dwell_limits(0) == (20, 40)

@@ -6,11 +6,12 @@ import pytest
 
 from scenarios import limits
 from scenarios.errors import InputError
+from scenarios.tables.dates import parse_dates
 from scenarios.tables.decoding import decode
 from scenarios.tables.grid import open_grid
 from scenarios.tables.numbers import decimal_mark, parse_number
 from scenarios.tables.table import read_table
-from scenarios.tables.times import parse_dates, parse_time
+from scenarios.tables.times import parse_time
 from scenarios.tables.writing import write_table
 
 

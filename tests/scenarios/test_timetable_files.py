@@ -169,3 +169,42 @@ def test_a_period_is_written_in_seconds_and_a_day_in_clock_times(tmp_path, more,
     write_timetable(timetable, tmp_path / "t.csv", SCENARIO)
     assert (tmp_path / "t.csv").read_text().splitlines()[1] == first_row
     assert read_timetable(tmp_path / "t.csv", SCENARIO) == timetable
+
+
+@pytest.mark.parametrize(
+    ("leaves", "arrives", "expected_s"),
+    [
+        ("073000", "073130", (27_000, 27_090)),
+        ("95930", "100100", (35_970, 36_060)),
+        ("07:30", "07:31½", (27_000, 27_090)),
+    ],
+)
+def test_packed_seconds_and_half_minutes_are_clock_times(read, leaves, arrives, expected_s):
+    (trip,) = read(f"{HEADER}u,A,,{leaves}\nu,B,{arrives},\n")
+    assert tuple(call.arrival_s for call in trip.calls) == expected_s
+
+
+@pytest.mark.parametrize("times", [("730", "732", "734"), ("7.3", "7.32", "7.34"), (0, 2, 4.5)])
+def test_plain_numbers_that_cannot_be_seconds_are_refused(read, times):
+    with pytest.raises(InputError, match="plain numbers by which a usual run takes"):
+        read("Trip,u\nA,{}\nB,{}\nC,{}\n".format(*times))
+
+
+@pytest.mark.parametrize("note", ["then every 10 minutes", "Every 6 min until 22:00"])
+def test_a_note_that_stands_for_trips_is_not_passed_over(read, note):
+    with pytest.raises(InputError, match=r"row 4.*stands for trips that are not listed"):
+        read(f"Trip,u\nA,7:00\nB,7:02\n{note}\n")
+
+
+def test_two_kinds_of_day_are_not_judged_as_one(read):
+    printed = "Trip,u\nA,7:00\nB,7:02\n"
+    assert len(read(f"Monday to Friday\n{printed}")) == 1
+    with pytest.raises(InputError, match="trips for 'Monday to Friday' and for 'Sundays'"):
+        read(f"Monday to Friday\n{printed}Sundays\n{printed}")
+    rows = "u,A,7:00,Weekday\nu,B,7:02,Weekday\nv,A,7:00,Sat\nv,B,7:02,Sat\n"
+    with pytest.raises(InputError, match=r"row 4.*trips for 'Weekday' and for 'Sat'"):
+        read(f"trip,station,departure,days\n{rows}")
+
+
+def test_a_column_of_running_times_is_no_trip(read):
+    assert [trip.name for trip in read("Trip,Run time,u\nA,0:00,7:00\nB,0:02,7:02\n")] == ["u"]
