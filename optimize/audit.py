@@ -5,18 +5,23 @@ please. Their answer is a ceiling that leaves the dynamic programme little to se
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 
-from optimize.knapsack import cheapest
+from optimize.knapsack import QUICK_WIDTH, cheapest
 from optimize.pairings import Choice, Pairing, Pairings, tolerance
 
 # Enough for any line timed in whole seconds. Past it, the solver's word stands.
 _WIDTH = 20_000
 
 
-def audit(pairings: Iterable[Pairing], best: Choice | None) -> tuple[Choice | None, bool]:
-    """The best choice, the same whichever equal one is given, and whether that is certain."""
+def audit(
+    pairings: Iterable[Pairing], best: Choice | None, *, hurried: Callable[[], bool] = lambda: False
+) -> tuple[Choice | None, bool]:
+    """The best choice, the same whichever equal one is given, and whether that is certain.
+
+    Once `hurried`, it goes on only while it is both quick and certain.
+    """
     certain = True
     for pairing in pairings:
         if best is not None:
@@ -24,7 +29,10 @@ def audit(pairings: Iterable[Pairing], best: Choice | None) -> tuple[Choice | No
                 break
             if pairing.bound >= best.value - tolerance(best.value) and pairing.rank > best.rank:
                 continue
-        found, exact = cheapest(pairing, width=_WIDTH, ceiling_kwh=_ceiling_kwh(pairing, best))
+        if not certain and hurried():
+            break
+        ceiling_kwh = _ceiling_kwh(pairing, best)
+        found, exact = cheapest(pairing, width=_WIDTH, ceiling_kwh=ceiling_kwh, hurried=hurried)
         certain &= exact
         if found is not None and (best is None or _beats(found, best)):
             best = found
@@ -33,7 +41,7 @@ def audit(pairings: Iterable[Pairing], best: Choice | None) -> tuple[Choice | No
 
 def quick_choice(pairings: Pairings) -> Choice | None:
     """A good choice in a few milliseconds, for when time runs out."""
-    choices = (cheapest(pairing, width=32)[0] for pairing in islice(pairings, 100))
+    choices = (cheapest(pairing, width=QUICK_WIDTH)[0] for pairing in islice(pairings, 100))
     return next(filter(None, choices), None)
 
 

@@ -1,19 +1,26 @@
 """A dynamic programme over the running time so far, which needs no solver."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from optimize.pairings import Choice, Pairing, tolerance
 
+QUICK_WIDTH = 32  # finds a good choice in a few milliseconds
+
 
 def cheapest(
-    pairing: Pairing, *, width: int, ceiling_kwh: float = math.inf
+    pairing: Pairing,
+    *,
+    width: int,
+    ceiling_kwh: float = math.inf,
+    hurried: Callable[[], bool] = lambda: False,
 ) -> tuple[Choice | None, bool]:
     """The pairing's choice of least energy under the ceiling, and whether that is certain.
 
     It is certain unless more than `width` running times were ever in play, when only the most
-    promising go on. Of equal energies, the shortest round trip wins.
+    promising go on; once `hurried`, far fewer do. Of equal energies, the shortest round trip wins.
     """
     service, profiles = pairing.service, pairing.service.problem.profiles
     ceiling_kwh += 2 * tolerance(ceiling_kwh)
@@ -31,6 +38,8 @@ def cheapest(
         keys = times_s[kept].round(9)
         order = np.lexsort((kwh[kept], keys))
         kept = kept[order[np.diff(keys[order], prepend=-1.0) > 0]]
+        if hurried():
+            width = min(width, QUICK_WIDTH)
         if kept.size > width:
             kept, certain = kept[np.sort(np.argsort(bounds[kept], kind="stable")[:width])], False
         times_s, kwh = times_s[kept], kwh[kept]

@@ -1,5 +1,6 @@
 """The result of optimising: a plan, or why there is none."""
 
+import math
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
@@ -30,6 +31,7 @@ class Outcome:
     plan: Plan | None
     notes: tuple[str, ...]
     _problem: Problem = field(repr=False, compare=False)
+    _time_left_s: float = field(default=math.inf, repr=False, compare=False)  # of the time limit
 
     @property
     def scenario(self) -> Scenario:

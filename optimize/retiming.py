@@ -32,9 +32,9 @@ class Retimed(NamedTuple):
 
 
 def retime(
-    scenario: Scenario, plan: Plan, power: Power, *, time_limit_s: float | None = None
+    scenario: Scenario, plan: Plan, power: Power, *, time_limit_s: float = math.inf
 ) -> Retimed:
-    deadline = time.monotonic() + (math.inf if time_limit_s is None else time_limit_s)
+    deadline = time.monotonic() + time_limit_s
     service = service_at(Problem(scenario, headway_s=plan.headway_s), plan.headway_s)
     # The parts of the stands are the two turnbacks and then the dwells.
     planned_s = np.array([*plan.turnback_s, *plan.dwell_s])

@@ -43,7 +43,7 @@ def best_plan(
     pairings = Pairings(problem)
     answer = FORMULATIONS[formulation](pairings, engine)
     out_of_time = engine.out_of_time
-    choice, gap = _settle(pairings, answer, out_of_time=out_of_time)
+    choice, gap = _settle(pairings, answer, engine)
     overruled = not out_of_time and _gap(answer.choice, _value(choice)) > 0
     notes = ("The solver's answer failed its recheck, and was put right.",) if overruled else ()
     return Outcome(
@@ -55,22 +55,23 @@ def best_plan(
         plan=assemble(choice.service, choice.fleet, choice.profiles) if choice else None,
         notes=(*caveats(scenario), *engine.notes, *notes),
         _problem=problem,
+        _time_left_s=engine.left_s,
     )
 
 
-def _settle(
-    pairings: Pairings, answer: Answer, *, out_of_time: bool
-) -> tuple[Choice | None, float]:
+def _settle(pairings: Pairings, answer: Answer, engine: Solver) -> tuple[Choice | None, float]:
     """The choice to report, and its gap."""
     bound = max(answer.bound, pairings.bound)
-    if out_of_time and _gap(answer.choice, bound):
+    if engine.out_of_time and _gap(answer.choice, bound):
         choice = min(answer.choice, quick_choice(pairings), key=_value)
         if gap := _gap(choice, bound):
             return choice, gap
         answer = Answer(choice, bound)
-    choice, certain = audit(pairings, answer.choice)
+    choice, certain = audit(pairings, answer.choice, hurried=lambda: engine.out_of_time)
     if certain:
         return choice, 0.0
+    if choice is None and engine.out_of_time:
+        return None, 1.0  # an "infeasible" that there was no time to confirm
     # A bound that the audit's own choice undercuts was false.
     trusted = _value(choice) >= bound * (1 - _CLOSED)
     return choice, _gap(choice, bound if trusted else pairings.bound)

@@ -63,14 +63,15 @@ def best_net_plan(
             'Add a [power] table, as in zones = [["A", "D"], ["D", "H"]] and loss_percent = 5.',
         )
     Driving(scenario)  # refuses a train or a track that cannot be followed, before the solve
-    started = time.monotonic()
     outcome = best_plan(scenario, objective="energy", time_limit_s=time_limit_s, **options)
     parts = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
     if outcome.plan is None:
         return NetOutcome(**parts, net_energy=None)
 
-    left_s = None if time_limit_s is None else time_limit_s - (time.monotonic() - started)
-    plan, proven, spare_s = retime(scenario, outcome.plan, scenario.power, time_limit_s=left_s)
+    deadline = time.monotonic() + outcome._time_left_s
+    plan, proven, spare_s = retime(
+        scenario, outcome.plan, scenario.power, time_limit_s=outcome._time_left_s
+    )
     _, before = _replayed(scenario, outcome.plan)
     passed, after = _replayed(scenario, plan)
     if plan != outcome.plan and not (passed and after["net_kwh"] < before["net_kwh"]):
@@ -79,6 +80,7 @@ def best_net_plan(
     if outcome.status == "optimal" and not proven:
         parts |= {"status": "best_found", "gap": None}
     parts |= {"plan": plan, "notes": tuple(dict.fromkeys((*outcome.notes, *after["notes"])))}
+    parts["_time_left_s"] = max(0.0, deadline - time.monotonic())
     net_energy = NetEnergy(before=before, after=after, proven=proven, spare_s=spare_s)
     return NetOutcome(**parts, net_energy=net_energy)
 

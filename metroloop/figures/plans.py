@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from metroloop.alternatives import by_objective, neighbours
+from metroloop.alternatives import alternatives
 from metroloop.figures.axes import number_ticks
 from metroloop.figures.sheet import add_keys
 from metroloop.figures.style import BLUE, GREY, INK, NARROW, RAMP, SERIES, WASH, new_figure, styled
@@ -26,8 +26,8 @@ def plot_objectives(outcome: Outcome) -> Figure:
     plan, baseline, costs = _plan_of(outcome), outcome.baseline, outcome.scenario.costs
     assert baseline is not None
     rows = {}
-    for objective, found in by_objective(outcome).items():
-        label = f"Least {objective.replace('-', ' ')}{' found' * (found.status != 'optimal')}"
+    for found in (outcome, *alternatives(outcome).by_objective):
+        label = f"Least {found.objective.replace('-', ' ')}{' found' * (found.status != 'optimal')}"
         best = _plan_of(found)
         rows[label] = (best.energy_kwh, best.cost, best.fleet, best.mean_wait_s)
     rows["Fastest running"] = (baseline.energy_kwh, baseline.cost, baseline.fleet, plan.mean_wait_s)
@@ -54,7 +54,7 @@ def plot_objectives(outcome: Outcome) -> Figure:
 @styled
 def plot_frontier(result: Frontier | Outcome) -> Figure:
     """The least energy for each fleet, by headway. For an outcome, the part near its plan."""
-    plans = neighbours(result, _plan_of(result)) if isinstance(result, Outcome) else result.plans
+    plans = _plans_near(result) if isinstance(result, Outcome) else list(result.plans)
     if not plans:
         raise InputError("the frontier has no plans to draw", "See its diagnosis.")
     figure = new_figure(NARROW, _HEIGHT_IN, "Energy against fleet")
@@ -68,7 +68,7 @@ def plot_frontier(result: Frontier | Outcome) -> Figure:
             axes.plot(*_points(group), color=colour, marker=marker, ms=4.5, lw=1.3, label=label)
     else:
         colours = LinearSegmentedColormap.from_list("headway", RAMP)
-        dots = axes.scatter(*_points(list(plans)), 14, [p.headway_s for p in plans], cmap=colours)
+        dots = axes.scatter(*_points(plans), 14, [p.headway_s for p in plans], cmap=colours)
         figure.colorbar(dots, label="Headway, s").outline.set_visible(False)
     _mark_limits(axes, result, max(plan.fleet for plan in plans))
     minutes = result.scenario.period.length_s / 60
@@ -78,6 +78,13 @@ def plot_frontier(result: Frontier | Outcome) -> Figure:
     number_ticks(axes.yaxis)
     add_keys(figure, axes.get_legend_handles_labels()[0])
     return figure
+
+
+def _plans_near(outcome: Outcome) -> list[Plan]:
+    _plan_of(outcome)
+    if not (plans := alternatives(outcome).neighbours):
+        raise InputError("no nearby plan was proven in time", "Draw the result of frontier().")
+    return plans
 
 
 def _mark_limits(axes: Axes, result: Frontier | Outcome, most: int) -> None:

@@ -38,7 +38,10 @@ def solve(pairings: Pairings, solver: Solver) -> Answer:
     model.within({headway: 1}, *problem.headway_limits_s)  # (15)
     model.within({headway: problem.ridership.peak_load.max()}, high=problem.places)  # (24)
     profile_picks = [model.one_of([0] * len(options)) for options in problem.profiles]  # (27)
-    _add_energy(model, problem, headway, headway_picks, profile_picks)
+    for section, picks in enumerate(profile_picks):
+        if solver.out_of_time:  # a long line's products take seconds only to write down
+            return Answer(None, -math.inf)
+        _add_energy(model, problem, section, headway, headway_picks, picks)
     standing = _add_dwells(model, problem, headway_picks), *_add_turnbacks(model, problem, headway)
     round_trip = dict.fromkeys(standing, 1.0)  # (19)
     for binaries, options in zip(profile_picks, problem.profiles, strict=True):
@@ -59,22 +62,22 @@ def solve(pairings: Pairings, solver: Solver) -> Answer:
 def _add_energy(
     model: Model,
     problem: Problem,
+    section: int,
     headway: int,
     headway_picks: list[int],
-    profile_picks: list[list[int]],
+    profile_picks: list[int],
 ) -> None:
     per_kwh, period_s = problem.weights[0], problem.scenario.period.length_s
-    for section, options in enumerate(problem.profiles):
-        growth = problem.ridership.mean_load[section] * problem.passenger_mass
-        # The smallest valid big M, which serves the solver better than the paper's suggestion.
-        most = 1 + growth * problem.headways_s[-1]
-        mass = model.variable()
-        model.equal({mass: 1, headway: -growth}, 1)  # (25)
-        for pick, profile in zip(profile_picks[section], options, strict=True):
-            chosen_mass = _product(model, mass, pick, most)  # (30 to 32)
-            for headway_pick, headway_s in zip(headway_picks, problem.headways_s, strict=True):
-                cost = per_kwh * profile.energy_kwh * period_s / headway_s  # (41, 47)
-                _product(model, chosen_mass, headway_pick, most, cost)  # (38 to 40)
+    growth = problem.ridership.mean_load[section] * problem.passenger_mass
+    # The smallest valid big M, which serves the solver better than the paper's suggestion.
+    most = 1 + growth * problem.headways_s[-1]
+    mass = model.variable()
+    model.equal({mass: 1, headway: -growth}, 1)  # (25)
+    for pick, profile in zip(profile_picks, problem.profiles[section], strict=True):
+        chosen_mass = _product(model, mass, pick, most)  # (30 to 32)
+        for headway_pick, headway_s in zip(headway_picks, problem.headways_s, strict=True):
+            cost = per_kwh * profile.energy_kwh * period_s / headway_s  # (41, 47)
+            _product(model, chosen_mass, headway_pick, most, cost)  # (38 to 40)
 
 
 def _add_dwells(model: Model, problem: Problem, headway_picks: list[int]) -> int:

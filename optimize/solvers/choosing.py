@@ -34,8 +34,12 @@ class Solver:
         return gurobi.licence() if self.name == "gurobi" else highs.LICENCE
 
     @property
+    def left_s(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    @property
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self._deadline
+        return not self.left_s
 
     def solve(self, model: Model) -> Solution:
         solution = self._solve(model, presolve=True)
@@ -45,13 +49,15 @@ class Solver:
         return solution
 
     def _solve(self, model: Model, *, presolve: bool) -> Solution:
-        left_s = max(0.0, self._deadline - time.monotonic())
+        if self.out_of_time:
+            # Even with no time allowed, a solver takes seconds to read a large model.
+            return Solution(None, -math.inf)
         if self.name == "gurobi":
             try:
-                return gurobi.solve(model, time_limit_s=left_s, presolve=presolve)
+                return gurobi.solve(model, time_limit_s=self.left_s, presolve=presolve)
             except gurobi.Unavailable as reason:
                 self._fall_back(reason)
-        return highs.solve(model, time_limit_s=left_s, presolve=presolve)
+        return highs.solve(model, time_limit_s=self.left_s, presolve=presolve)
 
     def _fall_back(self, reason: gurobi.Unavailable) -> None:
         if self._wanted == "gurobi":

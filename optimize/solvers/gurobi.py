@@ -8,6 +8,10 @@ from optimize.model import GAP, Model, Solution
 from scenarios.errors import MetroloopError
 
 _SIZE_LIMIT = 2_000
+_LIMITED = "size-limited, for non-production use only"
+_TOO_LARGE = (
+    f"its licence stops at {_SIZE_LIMIT:,} variables or constraints, and the model is larger"
+)
 
 
 class Unavailable(MetroloopError):
@@ -15,6 +19,13 @@ class Unavailable(MetroloopError):
 
 
 def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
+    # Gurobi itself refuses only after the whole model has been handed over, which is slow.
+    if len(model.variables) > _SIZE_LIMIT and licence() == _LIMITED:
+        raise Unavailable(_TOO_LARGE)
+    return _solve(model, time_limit_s=time_limit_s, presolve=presolve)
+
+
+def _solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
     environment = start()
     import gurobipy
 
@@ -31,10 +42,7 @@ def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
             return Solution(gurobi.getAttr("X", variables), gurobi.ObjBound)
     except gurobipy.GurobiError as error:
         if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
-            raise Unavailable(
-                f"its licence stops at {_SIZE_LIMIT:,} variables or constraints, and the model is "
-                "larger"
-            ) from error
+            raise Unavailable(_TOO_LARGE) from error
         raise Unavailable(str(error).rstrip(". ")) from error
 
 
@@ -45,9 +53,9 @@ def licence() -> str:
     for _ in range(_SIZE_LIMIT + 1):
         probe.variable()
     try:
-        solve(probe, time_limit_s=0, presolve=False)
+        _solve(probe, time_limit_s=0, presolve=False)
     except Unavailable:
-        return "size-limited, for non-production use only"
+        return _LIMITED
     return "your own Gurobi licence"
 
 

@@ -4,7 +4,11 @@ import sys
 
 import pytest
 
+from optimize.audit import audit
+from optimize.formulations import paper
 from optimize.model import Solution
+from optimize.pairings import Pairings
+from optimize.problem import Problem
 from optimize.search import best_plan
 from optimize.solvers import gurobi, highs
 from scenarios.errors import InputError
@@ -116,3 +120,20 @@ def test_a_time_limit_gives_a_plan_and_a_gap_that_covers_the_optimum(formulation
     assert (
         outcome.plan.energy_kwh * (1 - outcome.gap) <= LEAST_KWH <= outcome.plan.energy_kwh + 0.001
     )
+
+
+@pytest.mark.parametrize("formulation", ["compact", "paper"])
+def test_once_time_is_up_no_model_is_written_down_or_solved(formulation, monkeypatch):
+    monkeypatch.delattr(highs, "solve")
+    monkeypatch.delattr(paper, "_product")
+    outcome = best_plan(CHANGPING, solver="highs", formulation=formulation, time_limit_s=1e-9)
+    assert outcome.plan.fleet == 22
+
+
+def test_a_hurried_audit_cuts_a_wide_search_short_and_says_so():
+    pairings = Pairings(Problem(CHANGPING, any_headway=True))
+    exact, certain = audit(pairings, None)
+    rough, sure = audit(pairings, None, hurried=lambda: True)
+    assert (certain, sure) == (True, False)
+    assert rough.holds
+    assert rough.value >= exact.value
