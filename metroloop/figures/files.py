@@ -6,9 +6,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from metroloop.figures.fonts import families_for
 from metroloop.figures.gallery import Plots, drawn
-from metroloop.figures.style import MUTED, dots_per_inch
+from metroloop.figures.style import MUTED, dots_per_inch, fonts_of
 from scenarios.errors import InputError, suggest
 
 FORMATS = ("png", "svg", "pdf")
@@ -28,5 +27,5 @@ def save_figures(folder: Path, plots: Plots, suffix: str, notes: Sequence[str] =
 
 def _add_notes(figure: Figure, notes: Sequence[str]) -> None:
     text = "\n".join(textwrap.fill(note, int(17 * figure.get_figwidth())) for note in notes)
-    style = {"size": 8, "color": MUTED, "family": families_for(text), "parse_math": False}
+    style = {"size": 8, "color": MUTED, "family": fonts_of(text), "parse_math": False}
     figure.text(0.005, -0.01, text, style, va="top", usetex=False)

@@ -8,20 +8,22 @@ from matplotlib import font_manager
 from matplotlib.font_manager import fontManager
 
 # Arial and Liberation Sans have the same widths, so a browser with either keeps the layout.
-_LATIN = ("Arial", "Liberation Sans")
-_BUNDLED = "DejaVu Sans"
+LATIN = ("Arial", "Liberation Sans")
+BUNDLED = "DejaVu Sans"
 _PREFERRED = ("Noto Sans CJK", "PingFang", "Microsoft YaHei", "Noto Sans", "Nirmala UI")
 
 
 @cache
-def latin_families() -> tuple[str, ...]:
+def _latin_families() -> tuple[str, ...]:
     installed = {font.name for font in fontManager.ttflist}
-    return (*[name for name in _LATIN if name in installed][:1], _BUNDLED)
+    return (*[name for name in LATIN if name in installed][:1], BUNDLED)
 
 
 def families_for(text: str) -> tuple[str, ...]:
-    """The usual fonts, and then whichever others this text needs."""
-    families = list(latin_families())
+    """The usual font, and then whichever others this text needs."""
+    if text.isascii():
+        return _latin_families()[:1]
+    families = list(_latin_families())
     for letter in _beyond(text, families):
         if _beyond(letter, families) and (family := _family_with(letter)):
             families.append(family)

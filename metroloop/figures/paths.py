@@ -23,9 +23,9 @@ class Paths:
     arrival_s: Floats
     departure_s: Floats
 
-    @cached_property
+    @property
     def up(self) -> Flags:
-        return self.schedule.calls.platform < len(self.schedule.scenario.line.stations)
+        return self.schedule.calls.up
 
     @cached_property
     def levels(self) -> Floats:

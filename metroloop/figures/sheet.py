@@ -7,11 +7,14 @@ import math
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from metroloop.figures.stations import Stations
 from metroloop.figures.style import RULE, StyledFigure, text_width
@@ -103,10 +106,14 @@ def add_panel(figure: Figure, stations: Stations, left: float, width: float, foo
 
 def rule_off(axes: Axes, stations: Stations, left: float, right: float) -> None:
     """Each station's rule, between two shares of the axes' width."""
-    across = axes.get_yaxis_transform()
-    axes.hlines(
-        stations.heights, left, right, RULE, lw=0.6, zorder=0.6, transform=across, clip_on=False
-    )
+    starts, ends = ([(edge, height) for height in stations.heights] for edge in (left, right))
+    add_rules(axes, starts, ends, color=RULE, zorder=0.6, transform=axes.get_yaxis_transform())
+
+
+def add_rules(axes: Axes, starts: ArrayLike, ends: ArrayLike, **style: Any) -> None:
+    """Many thin lines as one path, which is far quicker to save than a path for each."""
+    points = np.stack((starts, ends, np.full(np.shape(starts), np.nan)), axis=1).reshape(-1, 2)
+    axes.add_collection(LineCollection([points], lw=0.6, clip_on=False, **style), autolim=False)
 
 
 def add_keys(figure: Figure, handles: Sequence[Artist]) -> None:

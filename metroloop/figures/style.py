@@ -16,7 +16,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from metroloop.figures.fonts import families_for, latin_families, undrawable
+from metroloop.figures.fonts import BUNDLED, LATIN, families_for, undrawable
 
 INK, MUTED, GREY, RULE, WASH = "#1c2530", "#5b6673", "#9aa4af", "#e3e7eb", "#eef1f4"
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -33,6 +33,9 @@ TEXT_PT = 9.5
 _DPI, _MOST_DOTS = 200, 16e6
 
 _SETTINGS = {
+    # An SVG names all of these, so a reader who lacks our fonts still gets one without serifs.
+    "font.family": "sans-serif",
+    "font.sans-serif": [*LATIN, BUNDLED],
     "font.size": TEXT_PT,
     "text.color": INK,
     "text.parse_math": False,
@@ -77,8 +80,7 @@ P = ParamSpec("P")
 
 @contextmanager
 def _style() -> Iterator[None]:
-    settings = _SETTINGS | {"font.family": list(latin_families())}
-    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         # Saving says once which letters have no font, where matplotlib would warn for each.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         # A fallback font often has one weight only, and that is no cause for a message.
@@ -118,10 +120,15 @@ def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
             figure = plot(*args, **kwargs)
             for text in _texts(figure):
                 if not text.get_text().isascii():
-                    text.set_fontfamily(families_for(text.get_text()))
+                    text.set_fontfamily(fonts_of(text.get_text()))
         return figure
 
     return build
+
+
+def fonts_of(text: str) -> list[str]:
+    """The style's own family, and those that supply the letters that it lacks."""
+    return ["sans-serif", *families_for(text)[1:]]
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from metroloop.figures.axes import hours_and_minutes, round_times_s
 from metroloop.figures.diagram import diagram_sheet, draw_traffic
 from metroloop.figures.numerals import Numerals
-from metroloop.figures.sheet import add_panel, rule_off
+from metroloop.figures.sheet import add_panel, add_rules, rule_off
 from metroloop.figures.style import GREY, MUTED, WASH, WIDE, StyledFigure, styled
 from metroloop.figures.traffic import Traffic
 from metroloop.report.svg import inline_svg
@@ -146,10 +146,11 @@ def _trains(strip: Strip) -> Figure:
     rule_off(axes, stations, -_SIDE_IN / (strip.width_in - 2 * _SIDE_IN), 0)
     # A day has over a hundred times to mark, and matplotlib's own ticks are slow to make.
     times_s = round_times_s(*strip.shown.span_s, strip.width_in - 2 * _SIDE_IN)
-    below, across = -stations.margin, axes.get_xaxis_transform()
+    below, top = axes.get_ylim()
+    foot = [(time_s, below) for time_s in times_s]
     axes.set_xticks([])
-    axes.vlines(times_s, 0, 1, WASH, lw=0.6, zorder=0.5, transform=across)
-    axes.vlines(times_s, below - 0.05, below, GREY, lw=0.6, clip_on=False)
+    add_rules(axes, foot, [(time_s, top) for time_s in times_s], color=WASH, zorder=0.5)
+    add_rules(axes, foot, [(time_s, below - 0.05) for time_s in times_s], color=GREY)
     labels, places = list(map(hours_and_minutes, times_s)), [(t, below - 0.15) for t in times_s]
     axes.add_artist(Numerals(labels, places, axes.transData, colour=MUTED, size=9))
     draw_traffic(axes, strip.shown, *strip.shown.span_s)

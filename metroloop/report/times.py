@@ -43,8 +43,10 @@ def tables_by_hour(timetable: Timetable, line: Line) -> dict[str, list[Table]]:
     """A day's departures, and at a trip's last stop its arrival, by the hour that trips start."""
     groups = defaultdict(list)
     for trip in sorted(timetable.trips, key=lambda trip: trip.calls[0].departure_s):
-        direction = line.direction_of(trip.platforms(line)[0])
-        groups[trip.calls[0].departure_s // 3600, direction].append(trip)
+        platforms = trip.platforms(line)
+        direction = line.direction_of(platforms[0])
+        column = _column(trip, platforms, len(line.stations))
+        groups[trip.calls[0].departure_s // 3600, direction].append((trip, column))
     hours = defaultdict[str, list[Table]](list)
     for (hour, direction), trips in sorted(groups.items()):
         hours[hours_and_minutes(hour * 3600)] += [
@@ -54,9 +56,8 @@ def tables_by_hour(timetable: Timetable, line: Line) -> dict[str, list[Table]]:
     return hours
 
 
-def _across(trips: list[Trip], line: Line, direction: Direction) -> Table:
-    count = len(line.stations)
-    columns = [_column(trip, line, direction) for trip in trips]
+def _across(timed: list[tuple[Trip, dict[int, str]]], line: Line, direction: Direction) -> Table:
+    count, (trips, columns) = len(line.stations), zip(*timed, strict=True)
     names = line.names if direction == Direction.UP else line.names[::-1]
     used = [row for column in columns for row in column]
     rows = [
@@ -68,11 +69,11 @@ def _across(trips: list[Trip], line: Line, direction: Direction) -> Table:
     return Table(str(direction).capitalize(), ["Trip", *(trip.name for trip in trips)], rows)
 
 
-def _column(trip: Trip, line: Line, direction: Direction) -> dict[int, str]:
+def _column(trip: Trip, platforms: list[int], count: int) -> dict[int, str]:
     """Times by row. Round a loop the rows go on counting, so that times always run down."""
-    count, column, row = len(line.stations), {}, -1
-    for call, platform in zip(trip.calls, trip.platforms(line), strict=True):
-        row += (platform - direction * count - row - 1) % count + 1
+    column, row = {}, -1
+    for call, platform in zip(trip.calls, platforms, strict=True):
+        row += (platform - row - 1) % count + 1
         column[row] = format_clock(call.departure_s, 0)
     column[row] = format_clock(trip.calls[-1].arrival_s, 0)
     return column

@@ -84,3 +84,13 @@ def test_the_users_own_settings_are_neither_used_nor_changed():
 def test_drawing_does_not_load_pyplot():
     code = "import sys, metroloop.report.pages; sys.exit('matplotlib.pyplot' in sys.modules)"
     assert run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_reader_without_our_fonts_still_gets_one_without_serifs():
+    texts = ElementTree.fromstring(saved(plot_diagram(awkward.named()), "svg")).findall(
+        ".//{*}text"
+    )
+    assert texts
+    assert all(
+        "'Arial'" in text.get("style") and "sans-serif" in text.get("style") for text in texts
+    )
