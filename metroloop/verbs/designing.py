@@ -1,9 +1,11 @@
 """`design`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from metroloop.verbs.inputs import ScenarioLike, as_scenario
+from scenarios.errors import InputError, suggest
 from scenarios.files.timetable import write_timetable
 from scenarios.staging import StrPath, staged, write_json
 from validate.design.loop import design_plan
@@ -33,6 +35,11 @@ def design(
     there is any plan, `out` gets timetable.csv, design.json and the report. `on_round` is told of
     each round as it ends.
     """
+    if figures is not None:  # now, not after the search
+        from metroloop.figures.files import FORMATS
+
+        if figures not in FORMATS:
+            raise InputError(f"'{figures}' is not a format for figures", suggest(figures, FORMATS))
     result = design_plan(
         as_scenario(scenario),
         read_cases(cases),
@@ -46,7 +53,20 @@ def design(
         on_round=on_round,
     )
     if out is not None and result.timetable is not None:
-        with staged(out) as folder:
+        with staged(out, outdates="report.html") as folder:
             write_timetable(result.timetable, folder / "timetable.csv", result.scenario)
             write_json(folder / "design.json", result.to_dict())
+            _draw(result, folder, report=report, figures=figures)
     return result
+
+
+def _draw(result: Design, folder: Path, *, report: bool, figures: str | None) -> None:
+    if figures is not None:
+        from metroloop.figures.files import save_figures
+        from metroloop.figures.gallery import design_plots
+
+        save_figures(folder, design_plots(result), figures, result.notes)
+    if report:
+        from metroloop.report.pages import write_design_report
+
+        write_design_report(folder / "report.html", result)

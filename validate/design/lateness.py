@@ -57,7 +57,8 @@ class Lateness:
 
     def forward(self, choices: Ints) -> list[Floats]:
         """The train's lateness at each stage of the route, once it has lost its time there."""
-        size, late, met = len(self.seconds), np.ones(1), []
+        size, met = len(self.seconds), []
+        late: np.ndarray = np.ones(1)
         for index in self.route:
             stage = self.stages[index]
             met.append(late := _capped(np.convolve(late, stage.loss), size))

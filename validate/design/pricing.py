@@ -1,4 +1,4 @@
-"""The price of reliability: the cheapest plan that a brief search finds for each of some targets."""
+"""The price of reliability: the cheapest plan that a brief search finds at other targets."""
 
 from collections.abc import Iterator, Mapping
 
@@ -33,7 +33,7 @@ def prices(bench: Bench, design: Design, others: Mapping[float, Plan | None]) ->
 
     assert design.nominal is not None
     base = measured(design.nominal)
-    plans = {target: plan and candidate(bench, plan) for target, plan in others.items()}
+    plans = {target: candidate(bench, plan) if plan else None for target, plan in others.items()}
     plans[design.target] = design.chosen if design else None
     for target, own in sorted(plans.items()):
         if target != design.target:  # a plan that reaches one target serves for any lower one

@@ -76,7 +76,7 @@ class Proposals:
             "max_delay_s": targets.max_delay_s,
         }.get(target)
         if limit_s is None:
-            return seconds**2.0  # uneven headways make the crowds and the waits
+            return seconds.astype(float) ** 2  # uneven headways make the crowds and the waits
         past = expit((seconds - limit_s - 0.5) / (0.1 * limit_s + 0.25))
         # The slope is for the trains behind, which the model does not see.
         return past - past[0] + 0.1 * (seconds / (limit_s + 10)) ** 1.5

@@ -131,7 +131,7 @@ class Design:
 
     @property
     def plan(self) -> Plan | None:
-        return self.chosen and self.chosen.plan
+        return self.chosen.plan if self.chosen else None
 
     @property
     def timetable(self) -> Timetable | None:
@@ -139,7 +139,7 @@ class Design:
 
     @property
     def reliability(self) -> Reliability | None:
-        return self.chosen and self.chosen.reliability
+        return self.chosen.reliability if self.chosen else None
 
     @property
     def diagnosis(self) -> Diagnosis | None:

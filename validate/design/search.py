@@ -98,6 +98,7 @@ class Search:
             return
         try:
             markup = None
+            reliable: bool | None
             if self._crowded(offers.plain):
                 self.survey.crowded_s = min(self.survey.crowded_s, offers.plain.headway_s)
                 plan, reliable = offers.plain, False

@@ -80,7 +80,7 @@ def _margins_s(model: Lateness, choices: Ints) -> Floats:
 
 
 def _best_trade(moves_s: list[Ints], charges: list[Floats], unused_s: int) -> Ints:
-    """One move for each stage, of least charge, that together take up what they can of `unused_s`."""
+    """A move for each stage, of least charge. Together they use what they can of `unused_s`."""
     balances = np.arange(2 * _REACH_S + 1)
     least = np.where(balances == _REACH_S, 0.0, np.inf)
     trail = []
