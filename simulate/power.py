@@ -3,21 +3,22 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.physics.driving import Driving, assumptions
-from scenarios.physics.run import Floats, Run, running_total
+from scenarios.physics.driving import assumptions
+from scenarios.physics.run import Floats, running_total
 from scenarios.physics.zones import section_zones, zone_names
 from scenarios.scenario import Scenario
+from simulate.traces import Trace, run_traces
 
 if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = 1
+_STEADY_S = 1.0
 FIELDS = {
     "traction_kw": "drawn by the zone's trains",
     "braking_kw": "offered back by their electric brakes",
@@ -26,18 +27,11 @@ FIELDS = {
 }
 
 
-class Trace(NamedTuple):
-    """A run's power as a series of jumps, which start from nothing and end at nothing."""
-
-    time_s: Floats
-    traction_kw: Floats
-    braking_kw: Floats
-
-
 def follow_power(scenario: Scenario, record: "xr.Dataset") -> "xr.Dataset":
     """Power by zone and time, as means over about a second. Reuse is settled instant by instant.
 
-    A periodic service is followed in steady state, over a whole number of its repeats.
+    A periodic service is followed in steady state, over a whole number of its repeats. If it
+    has none, because delays grow, those repeats are followed once, as a service day is.
     """
     import xarray as xr
 
@@ -45,15 +39,16 @@ def follow_power(scenario: Scenario, record: "xr.Dataset") -> "xr.Dataset":
         raise InputError("the scenario has no feeding zones", "Add a [power] table.")
     zones, names = section_zones(scenario.line, scenario.power), zone_names(scenario.power)
     traces = defaultdict(list)
-    for section, trace in _traces(scenario, record):
+    for section, trace in run_traces(scenario, record):
         traces[zones[section]].append(trace)
 
     periodic, scale = bool(record.attrs["periodic"]), float(record.attrs["scale"])
-    if periodic:
-        start_s, span_s = scenario.period.start_s, scenario.period.length_s / scale
-    else:
-        start_s = math.floor(record["departure_s"].min())
-        span_s = math.ceil(record["arrival_s"].max()) + 1 - start_s
+    start_s, span_s = scenario.period.start_s, scenario.period.length_s / scale
+    drifts = periodic and _drifts(record, span_s)
+    if drifts or not periodic:
+        measured = record["measured"].values
+        start_s = math.floor(record["departure_s"][measured].min())
+        span_s = math.ceil(record["arrival_s"][measured].max()) + 1 - start_s
     edges_s = np.linspace(0, span_s, math.ceil(span_s - 1e-6) + 1)
     reaching = 1 - scenario.power.loss_percent / 100
     means = np.zeros((len(FIELDS), len(names), len(edges_s) - 1))
@@ -72,11 +67,11 @@ def follow_power(scenario: Scenario, record: "xr.Dataset") -> "xr.Dataset":
         attrs={
             "format": FORMAT,
             "scenario": scenario.name,
-            "periodic": int(periodic),
+            "periodic": int(periodic and not drifts),
             "scale": scale,
             "step_s": edges_s[1],
             "loss_percent": scenario.power.loss_percent,
-            "notes": "\n".join(_notes(scenario)),
+            "notes": "\n".join(_notes(scenario, drifts=drifts)),
         },
     )
 
@@ -102,53 +97,17 @@ def power_totals(power: "xr.Dataset") -> dict[str, Any]:
     return {**energies(kwh.sum("zone")), "zones": zones, "notes": power.notes.splitlines()}
 
 
-def _traces(scenario: Scenario, record: "xr.Dataset") -> Iterator[tuple[int, Trace]]:
-    """The section and power of each measured run, as it was really made."""
-    driving, train = Driving(scenario), scenario.train
-    platform, arrival_s, departure_s, aboard, energy_kwh = (
-        record[name].values.tolist()
-        for name in ("platform", "arrival_s", "departure_s", "aboard", "energy_kwh")
+def _drifts(record: "xr.Dataset", span_s: float) -> bool:
+    """Whether a measured call and its repeat, a span later, differ in how late they are."""
+    planned_s = record["planned_departure_s"].values
+    late_s = record["departure_s"].values - planned_s
+    trips, platforms = record["trip"].values, record["platform"].values
+    late_by_call = dict(
+        zip(zip(trips, platforms, planned_s.round(2), strict=True), late_s, strict=True)
     )
-    passenger_share = (train.passenger_kg or 0.0) / 1000 / driving.vehicle.mass_t
-    for call in np.flatnonzero(record["measured"].values & ~record["last_stop"].values).tolist():
-        left_s, run_s = departure_s[call], arrival_s[call + 1] - departure_s[call]
-        if not run_s > 0:
-            continue
-        # A run that passes stations is taken as if it stopped, as its energy is.
-        sections = scenario.line.sections_between(platform[call], platform[call + 1])
-        fastest_s = [driving.fastest(section).run_s for section in sections]
-        parts_s = [run_s * part_s / sum(fastest_s) for part_s in fastest_s]
-        runs = list(map(driving.nearest, sections, parts_s))
-        loaded = 1 + aboard[call] * passenger_share
-        empty_kwh = sum(run.energy_kwh for run in runs)
-        drawn_kwh = loaded * empty_kwh if math.isnan(energy_kwh[call]) else energy_kwh[call]
-        for section, run, part_s in zip(sections, runs, parts_s, strict=True):
-            share_kwh = drawn_kwh * (run.energy_kwh / empty_kwh if empty_kwh else 1 / len(runs))
-            when, traction, braking_kj = _shape(run)
-            yield (
-                section,
-                Trace(
-                    left_s + when * part_s,
-                    traction * (3600 * share_kwh / part_s),
-                    braking_kj * (loaded / part_s),
-                ),
-            )
-            left_s += part_s
-
-
-@lru_cache(maxsize=4096)
-def _shape(run: Run) -> tuple[Floats, Floats, Floats]:
-    """The jumps of a run squeezed into one second, with its traction scaled to 1 kJ."""
-    when = run.time_s / run.run_s
-    braking_kj = 3600 * np.diff(run.braked_kwh) / np.diff(when)
-    # A run that gravity drives has no traction to scale. If it is charged for some, it is
-    # spread over the time when the train does not brake.
-    traction = np.diff(run.drawn_kwh) / np.diff(when)
-    if run.energy_kwh < 1e-3:
-        free = braking_kj <= max(1e-4 * braking_kj.max(), braking_kj.min())
-        traction, braking_kj = 1.0 * free, braking_kj * ~free
-    traction = traction / (traction @ np.diff(when))
-    return when, np.diff(traction, prepend=0, append=0), np.diff(braking_kj, prepend=0, append=0)
+    repeats = zip(trips, platforms, (planned_s + span_s).round(2), strict=True)
+    later_s = np.array([late_by_call.get(call, np.nan) for call in repeats])
+    return bool(np.any(abs(later_s - late_s)[record["measured"].values] > _STEADY_S))
 
 
 def _added_up(traces: list[Trace], start_s: float, span_s: float) -> tuple[Floats, Floats, Floats]:
@@ -165,7 +124,9 @@ def _added_up(traces: list[Trace], start_s: float, span_s: float) -> tuple[Float
     return np.concatenate(([0.0], time_s[order], [span_s])), traction_kw, braking_kw
 
 
-def _notes(scenario: Scenario) -> Iterator[str]:
+def _notes(scenario: Scenario, *, drifts: bool) -> Iterator[str]:
     yield from assumptions(scenario)
+    if drifts:
+        yield "Delays do not settle, so power is that of the period's own trips alone."
     if scenario.demand is not None and scenario.train.passenger_kg is None:
         yield "Power is that of empty trains: add train.passenger_kg."

@@ -113,3 +113,25 @@ def test_a_table_that_charges_for_a_free_descent_is_still_matched():
 def test_an_assumed_train_is_noted():
     assert "estimate" in totals(scenario(physics=None), *two_trains(100))["notes"][0]
     assert totals(scenario(), *two_trains(100))["notes"] == []
+
+
+def test_a_train_held_outside_a_platform_runs_as_planned_and_then_stands():
+    # The first stands at B for ten minutes, and the second, due at 350 s, must wait for it.
+    trips = tiny.trip("1", "BC", 0, dwell=600), tiny.trip("2", "AB", 200)
+    case = scenario(zones=("AB", "BC"))
+    record = replay(case, tiny.timetable(*trips))
+    assert record["arrival_s"].values[-1] >= 600
+    power = follow_power(case, record).isel(zone=0)
+    assert power["net_kw"].max() == pytest.approx(1950, rel=0.01)
+    assert power["braking_kw"].sel(time_s=slice(330, 349)).sum() / 3600 == pytest.approx(
+        RUN_KWH, rel=0.01
+    )
+
+
+def test_growing_delays_are_not_folded_into_overlaps_that_never_happen():
+    # Trains due every 200 s may leave only every 500 s, so no two ever move at once.
+    found = totals(scenario(rules=Rules(headway_min_s=500)), tiny.trip("1", "AB", 0, every_s=200))
+    assert found["traction_kwh"] == pytest.approx(18 * RUN_KWH)
+    assert found["reused_kwh"] == 0
+    assert found["zones"][0]["peak_kw"] == pytest.approx(1950, rel=0.01)
+    assert "do not settle" in found["notes"][0]
