@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from optimize.audit import audit
 from optimize.building import assemble
-from optimize.diagnosis import Diagnosis, diagnose
 from optimize.formulations.compact import solve_pairing
+from optimize.infeasibility.diagnosis import Diagnosis, diagnose
+from optimize.knapsack.audit import audit
 from optimize.needs import caveats
 from optimize.pairings import Pairings
 from optimize.plan import Plan

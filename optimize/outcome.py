@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
-from optimize.diagnosis import Diagnosis, diagnose
+from optimize.infeasibility.diagnosis import Diagnosis, diagnose
 from optimize.plan import Plan
 from optimize.problem import Problem
 from optimize.service import service_at

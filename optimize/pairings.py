@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from optimize.knapsack.relaxation import Relaxation, relax, time_grid_s
 from optimize.problem import EPSILON, Problem
-from optimize.relaxation import Relaxation, relax, time_grid_s
 from optimize.ridership import Floats
 from optimize.service import Service, service_at
 from scenarios.line import Profile

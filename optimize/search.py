@@ -2,17 +2,17 @@
 
 import math
 
-from optimize.audit import audit, quick_choice
 from optimize.building import assemble
 from optimize.formulations import compact, paper
 from optimize.formulations.answer import Answer
+from optimize.knapsack.audit import audit, quick_choice
 from optimize.margins import NO_MARGINS, Margins
-from optimize.model import GAP
 from optimize.needs import caveats
 from optimize.outcome import Outcome
 from optimize.pairings import Choice, Pairings
 from optimize.problem import Problem
 from optimize.solvers.choosing import Solver
+from optimize.solvers.model import GAP
 from scenarios.errors import InputError, suggest
 from scenarios.scenario import Scenario
 

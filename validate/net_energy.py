@@ -54,7 +54,7 @@ def best_net_plan(
 ) -> NetOutcome:
     """The least-traction plan, retimed if the replay passes the result and finds it better."""
     # The physics loads scipy, which the other objectives should not wait for.
-    from optimize.retiming import retime
+    from optimize.regeneration.retiming import retime
     from scenarios.physics.driving import Driving
 
     if scenario.power is None:

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable, Iterator
 
 from metroloop.terminal.console import console, say, table
-from optimize.diagnosis import Diagnosis, Remedy
 from optimize.frontier import Frontier
+from optimize.infeasibility.diagnosis import Diagnosis, Remedy
 from optimize.outcome import Outcome
 from optimize.plan import Plan
 from scenarios.scenario import Scenario

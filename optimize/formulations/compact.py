@@ -7,11 +7,11 @@ to linearise. Dwells and turnbacks enter only by their sum, as a window on the r
 import math
 
 from optimize.formulations.answer import Answer
-from optimize.model import Model
+from optimize.knapsack.relaxation import time_grid_s
+from optimize.knapsack.shortlist import shortlist
 from optimize.pairings import Choice, Pairing, Pairings, tolerance
-from optimize.relaxation import time_grid_s
-from optimize.shortlist import shortlist
 from optimize.solvers.choosing import Solver
+from optimize.solvers.model import Model
 from scenarios.errors import InputError
 from scenarios.line import Profile
 

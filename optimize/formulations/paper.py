@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from optimize.formulations.answer import Answer
-from optimize.model import Model
 from optimize.pairings import Choice, Pairings
 from optimize.problem import EPSILON, Problem
 from optimize.service import longest_turnbacks_s, service_at, turnback_lead_s
 from optimize.solvers.choosing import Solver
+from optimize.solvers.model import Model
 from scenarios import limits
 
 _PRODUCTS = 500_000

@@ -3,8 +3,8 @@
 import math
 import time
 
-from optimize.model import Model, Solution
 from optimize.solvers import gurobi, highs
+from optimize.solvers.model import Model, Solution
 from scenarios.errors import InputError, suggest
 
 SOLVERS = ("auto", "gurobi", "highs")

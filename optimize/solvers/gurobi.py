@@ -4,7 +4,7 @@ import math
 from functools import cache
 from typing import Any
 
-from optimize.model import GAP, Model, Solution
+from optimize.solvers.model import GAP, Model, Solution
 from scenarios.errors import MetroloopError
 
 _SIZE_LIMIT = 2_000

@@ -5,7 +5,7 @@ import math
 import highspy
 import numpy as np
 
-from optimize.model import GAP, Model, Solution
+from optimize.solvers.model import GAP, Model, Solution
 
 LICENCE = "MIT, open source"
 

@@ -4,13 +4,13 @@ import sys
 
 import pytest
 
-from optimize.audit import audit
 from optimize.formulations import paper
-from optimize.model import Solution
+from optimize.knapsack.audit import audit
 from optimize.pairings import Pairings
 from optimize.problem import Problem
 from optimize.search import best_plan
 from optimize.solvers import gurobi, highs
+from optimize.solvers.model import Solution
 from scenarios.errors import InputError
 from scenarios.files.scenario import read_scenario
 from tests import tiny

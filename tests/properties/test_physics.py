@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, reject, strategies as st
 
 from optimize import retiming
-from optimize.overlap import overlap_of
 from optimize.problem import Problem
+from optimize.regeneration.overlap import overlap_of
 from optimize.search import best_plan
 from optimize.service import service_at
 from scenarios.errors import InputError

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from optimize.changes import Change, amended, describe
+from optimize.infeasibility.changes import Change, amended, describe
 from optimize.pairings import Pairing
 from optimize.plan import Plan
 from optimize.problem import Problem

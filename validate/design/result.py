@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from optimize.diagnosis import Diagnosis
+from optimize.infeasibility.diagnosis import Diagnosis
 from optimize.outcome import Outcome
 from optimize.plan import Plan
 from scenarios.scenario import Scenario

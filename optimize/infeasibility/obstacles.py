@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimize.changes import Change, merged
+from optimize.infeasibility.changes import Change, merged
 from optimize.problem import EPSILON, Problem
 from optimize.ridership import Floats
 from optimize.service import Service, longest_turnbacks_s, turnback_lead_s

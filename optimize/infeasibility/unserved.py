@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from optimize.changes import Change, merged
+from optimize.infeasibility.changes import Change, merged
 from optimize.problem import Problem
 from scenarios.line import Section
 

@@ -2,7 +2,7 @@
 
 import math
 
-from optimize.knapsack import cheapest
+from optimize.knapsack.programme import cheapest
 from optimize.pairings import Pairing, tolerance
 from scenarios.line import Profile
 

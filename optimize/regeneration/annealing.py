@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from optimize.overlap import Ints, Overlap
+from optimize.regeneration.overlap import Ints, Overlap
 from optimize.ridership import Floats
 
 MOVES_PER_PAIR = 80

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterable
 from itertools import islice
 
-from optimize.knapsack import QUICK_WIDTH, cheapest
+from optimize.knapsack.programme import QUICK_WIDTH, cheapest
 from optimize.pairings import Choice, Pairing, Pairings, tolerance
 
 # Enough for any line timed in whole seconds. Past it, the solver's word stands.

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimize.annealing import anneal
 from optimize.building import build_plan
-from optimize.overlap import Ints, overlap_of
 from optimize.plan import Plan
 from optimize.problem import EPSILON, Problem
+from optimize.regeneration.annealing import anneal
+from optimize.regeneration.overlap import Ints, overlap_of
 from optimize.service import service_at
 from scenarios.physics.settings import Power
 from scenarios.scenario import Scenario

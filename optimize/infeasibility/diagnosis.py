@@ -1,7 +1,4 @@
-"""Why a scenario has no plan, and the smallest changes that give it one.
-
-Every remedy is tried before it is offered.
-"""
+"""The cause and the remedies. Every remedy is tried before it is offered."""
 
 import math
 from bisect import bisect_left
@@ -10,14 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from optimize.audit import audit, quick_choice
-from optimize.changes import Change, amended, describe, merged
+from optimize.infeasibility.changes import Change, amended, describe, merged
+from optimize.infeasibility.obstacles import Obstacle, obstacles, open_cycle
+from optimize.infeasibility.unserved import unserved_cause, ways_to_serve
+from optimize.knapsack.audit import audit, quick_choice
 from optimize.margins import NO_MARGINS
-from optimize.obstacles import Obstacle, obstacles, open_cycle
 from optimize.pairings import Pairings
 from optimize.problem import Problem
 from optimize.service import service_at
-from optimize.unserved import unserved_cause, ways_to_serve
 from scenarios import limits
 
 Changes = tuple[Change, ...]

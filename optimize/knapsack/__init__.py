@@ -1,0 +1,1 @@
+"""Bounding, shortening and checking the choice of profiles, with no solver."""
