@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from optimize import retiming
+from optimize.regeneration import retiming
 
 NET = "--objective", "net-energy"
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, reject, strategies as st
 
-from optimize import retiming
 from optimize.problem import Problem
+from optimize.regeneration import retiming
 from optimize.regeneration.overlap import overlap_of
 from optimize.search import best_plan
 from optimize.service import service_at

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from optimize import retiming
 from optimize.building import build_plan
+from optimize.regeneration import retiming
 from optimize.search import best_plan
 from scenarios.errors import InputError
 from scenarios.physics.settings import Power
