@@ -7,7 +7,7 @@ from .figures.plans import plot_frontier as plot_frontier, plot_objectives as pl
 from .figures.power import plot_power as plot_power
 from .figures.price import plot_price as plot_price
 from .figures.reliability import plot_reliability as plot_reliability
-from .figures.running import plot_running as plot_running
+from .figures.running import plot_running_times as plot_running_times
 from .figures.speed import plot_speed as plot_speed
 from .figures.travel import plot_travel_times as plot_travel_times
 from .nouns import (

@@ -14,7 +14,7 @@ from metroloop.figures.headways import plot_headways
 from metroloop.figures.loads import plot_loads
 from metroloop.figures.price import plot_price
 from metroloop.figures.reliability import plot_reliability
-from metroloop.figures.running import plot_running
+from metroloop.figures.running import plot_running_times
 from metroloop.figures.travel import plot_travel_times
 from scenarios.errors import InputError
 from validate.comparison import Comparison
@@ -35,7 +35,7 @@ def verdict_plots(verdict: Verdict) -> Plots:
     plots |= {
         "loads": partial(plot_loads, verdict),
         "dwell": partial(plot_dwell, verdict),
-        "running": partial(plot_running, verdict),
+        "running-times": partial(plot_running_times, verdict),
         "travel-times": partial(plot_travel_times, verdict),
     }
     if verdict.scenario.power is not None:

@@ -16,7 +16,7 @@ _OPTION = Key("Profiles", GREY, "tick", 4)
 
 
 @styled
-def plot_running(verdict: Verdict) -> Figure:
+def plot_running_times(verdict: Verdict) -> Figure:
     """Each section's profiles, and the timetable's mean running time with its energy."""
     line = verdict.scenario.line
     if not any(section.profiles for section in line.sections):

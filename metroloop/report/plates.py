@@ -12,7 +12,7 @@ _CAPTIONS = {
     "headways": "The time from each departure back to the one before it, as timetabled.",
     "loads": "For each place, the most that any one train is asked to take, if all keep time.",
     "dwell": "For each platform, the stop with the least time to spare.",
-    "running": "Each section lies between its two stations. Slower profiles take less energy.",
+    "running-times": "A section lies between its two stations. Slower profiles take less energy.",
     "travel-times": "From departure to arrival without changing trains, as timetabled, on average.",
     "power": "Power above the line is drawn by trains, and below it is given back by their brakes.",
     "objectives": "This plan is in blue. Fastest running is the same headway with every section "

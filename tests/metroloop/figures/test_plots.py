@@ -70,7 +70,7 @@ def test_one_bad_dwell_in_a_day_is_the_one_shown():
 
 def test_the_timetabled_run_stands_among_its_options():
     timetable = tiny.timetable(tiny.trip("up", "ABC", 0, run=[105, 120]))
-    time, energy = metroloop.plot_running(metroloop.verify(tiny.SCENARIO, timetable)).axes
+    time, energy = metroloop.plot_running_times(metroloop.verify(tiny.SCENARIO, timetable)).axes
     options, _, chosen = time.lines[:3]
     assert list(options.get_xdata()[:3]) == [0, 10, 20]
     assert list(options.get_ydata()[:3]) == [chosen.get_ydata()[0]] * 3

@@ -34,7 +34,7 @@ def test_no_report_skips_it_and_figures_are_written_on_request(cli):
     cli("run", "changping", "--no-report", "--figures", "svg")
     assert not Path("metroloop-out/report.html").exists()
     assert {path.stem for path in Path("metroloop-out/figures").glob("*.svg")} == {
-        *("diagram", "loads", "dwell", "running", "travel-times", "objectives", "frontier")
+        *("diagram", "loads", "dwell", "running-times", "travel-times", "objectives", "frontier")
     }
 
 
