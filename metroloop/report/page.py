@@ -22,7 +22,7 @@ from validate.verdict import Verdict
 if TYPE_CHECKING:
     from optimize.outcome import Outcome
 
-_SOLVERS = {"gurobi": ("Gurobi", "gurobipy"), "highs": ("HiGHS", "highspy")}
+_PACKAGES = {"gurobi": "gurobipy", "highs": "highspy"}
 
 
 class Headline(NamedTuple):
@@ -58,7 +58,9 @@ def provenance(
 ) -> dict[str, str]:
     solved_by = "None: the timetable was given."
     if outcome is not None:
-        name, package = _SOLVERS[outcome.solver]
+        from metroloop.plan_wording import SOLVERS
+
+        name, package = SOLVERS[outcome.solver], _PACKAGES[outcome.solver]
         solved_by = f"{name} {_version(package)} (licence: {outcome.licence})"
     packages = (
         f"{name} {_version(name)}" for name in ("metroloop", "simpy", "numpy", "matplotlib")

@@ -36,9 +36,9 @@ def write_verdict_report(path: StrPath, verdict: Verdict, outcome: "Outcome | No
         "plan": None,
     }
     if outcome is not None:
-        from metroloop.report.plan import plan_summary
+        from metroloop.plan_wording import plan_figures, standing
 
-        values["plan"] = plan_summary(outcome)
+        values["plan"] = {"standing": standing(outcome), "figures": dict(plan_figures(outcome))}
         values["plan_plates"] = plates(gallery.outcome_plots(outcome))
     write_page(path, "verdict.html", values)
 

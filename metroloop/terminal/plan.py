@@ -1,18 +1,15 @@
 """A plan, the frontier, or the reason that there is neither."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
+from metroloop.plan_wording import SOLVERS, plan_figures, standing
 from metroloop.terminal.console import console, say, table
 from optimize.frontier import Frontier
 from optimize.infeasibility.diagnosis import Diagnosis, Remedy
 from optimize.outcome import Outcome
 from optimize.plan import Plan
 from scenarios.scenario import Scenario
-from validate.net_energy import NetEnergy, NetOutcome
-
-_LITTLE_S = 10
-_SOLVERS = {"gurobi": "Gurobi", "highs": "HiGHS"}
 
 
 def show_outcome(outcome: Outcome) -> None:
@@ -23,19 +20,10 @@ def show_outcome(outcome: Outcome) -> None:
         say(f"{name}: no plan was found in time, though there may be one", "bold red")
         say("Allow longer with --time-limit.")
     else:
-        if isinstance(outcome, NetOutcome) and outcome.status != "time_limit":
-            proven = outcome.status == "optimal"
-            proof = "proven best for these running times" if proven else "best found"
-            say(f"{name}: least net energy, {proof}", "bold green")
-        elif outcome.status == "optimal":
-            say(f"{name}: least {outcome.objective}, proven optimal", "bold green")
-        else:
-            gap = f"{100 * (outcome.gap or 0):.2g}%"
-            goal = outcome.objective.removeprefix("net-")  # the gap is that of traction
-            title = f"best found in the time, within {gap} of the least {goal}"
-            say(f"{name}: {title}", "bold yellow")
+        colour = "yellow" if outcome.status == "time_limit" else "green"
+        say(f"{name}: {standing(outcome)}", f"bold {colour}")
         say()
-        for label, figure in plan_figures(outcome, outcome.plan):
+        for label, figure in plan_figures(outcome):
             say(f"  {label:<11}{figure}")
     say()
     _show_notes(outcome.solver, outcome.licence, outcome.notes)
@@ -62,46 +50,6 @@ def show_frontier(frontier: Frontier) -> None:
             say("To see what more trains would save, add --set rules.fleet=none.")
     say()
     _show_notes(frontier.solver, frontier.licence, frontier.notes)
-
-
-def plan_figures(outcome: Outcome, plan: Plan) -> Iterator[tuple[str, str]]:
-    scenario, baseline = outcome.scenario, outcome.baseline
-    assert baseline is not None
-    available = f" of {scenario.rules.fleet}" if scenario.rules.fleet else ""
-    yield "Headway", f"{plan.headway_s:g} s"
-    yield "Trains", f"{plan.fleet}{available}, on a round trip of {plan.cycle_s:,g} s"
-    yield (
-        "Energy",
-        f"{plan.energy_kwh:,.1f} kWh in {scenario.period.length_s / 60:g} min, "
-        f"{_against(plan.energy_kwh, baseline.energy_kwh)} the fastest profiles",
-    )
-    if isinstance(outcome, NetOutcome) and outcome.net_energy:
-        yield from _net_figures(outcome.net_energy)
-    if scenario.costs and plan.cost is not None and baseline.cost is not None:
-        amount = f"{plan.cost:,.2f} {scenario.costs.currency}".rstrip()
-        trains = "1 train" if baseline.fleet == 1 else f"{baseline.fleet} trains"
-        against = _against(plan.cost, baseline.cost)
-        yield "Cost", f"{amount}, {against} the fastest profiles with {trains}"
-    if plan.peak_load is not None:
-        share = "" if plan.peak_load_share is None else f", {plan.peak_load_share:.1%} of capacity"
-        yield "Peak load", f"{plan.peak_load:,.0f} passengers{share}"
-    yield "Mean wait", f"{plan.mean_wait_s:g} s"
-
-
-def _net_figures(net: NetEnergy) -> Iterator[tuple[str, str]]:
-    before, after = net.before["net_kwh"], net.after["net_kwh"]
-    against = _against(after, before)
-    yield "Net energy", f"{after:,.1f} kWh in the replay, {against} the least-traction plan"
-    reuse = f"{net.after['reused_kwh']:,.1f} kWh reused, {net.after['wasted_kwh']:,.1f} kWh wasted"
-    yield "Braking", reuse
-    hint = "" if net.spare_s >= _LITTLE_S else ": more trains or wider limits would free more"
-    yield "Spare time", f"{net.spare_s} s could be moved among dwells and turnbacks{hint}"
-
-
-def _against(value: float, baseline: float) -> str:
-    if not baseline or abs(change := value / baseline - 1) < 0.0005:
-        return "the same as" if not value or baseline else "more than"
-    return f"{abs(change):.1%} {'less' if change < 0 else 'more'} than"
 
 
 def _row(scenario: Scenario, plan: Plan) -> dict[str, str]:
@@ -148,4 +96,4 @@ def _as_options(remedy: Remedy) -> str:
 def _show_notes(solver: str, licence: str, notes: Iterable[str]) -> None:
     for note in notes:
         say(note, "yellow")
-    say(f"Solver: {_SOLVERS[solver]} (licence: {licence}).", "dim")
+    say(f"Solver: {SOLVERS[solver]} (licence: {licence}).", "dim")
