@@ -6,13 +6,17 @@ from scenarios.scenario import Scenario
 
 def require_plannable(scenario: Scenario, *, costs: bool, headway_limits: bool) -> None:
     """Raise one error that lists everything missing."""
-    line, rules = scenario.line, scenario.rules
-    if line.loop:
+    if scenario.line.loop:
         raise InputError(
             "the line is a loop, and metroloop plans only lines that turn trains at two terminals",
             "A loop's timetable can still be simulated, verified and stressed.",
         )
-    missing = []
+    if missing := lacking(scenario, costs=costs, headway_limits=headway_limits):
+        raise InputError("the scenario lacks what optimising needs", f"Add {'; '.join(missing)}.")
+
+
+def lacking(scenario: Scenario, *, costs: bool = False, headway_limits: bool) -> list[str]:
+    line, rules, missing = scenario.line, scenario.rules, []
     if bare := [section for section in line.sections if not section.profiles]:
         others = f" and {len(bare) - 1} more" if len(bare) > 1 else ""
         missing.append(
@@ -29,25 +33,24 @@ def require_plannable(scenario: Scenario, *, costs: bool, headway_limits: bool) 
         missing.append("rules.turnback_s")
     if costs and scenario.costs is None:
         missing.append("costs.energy_per_kwh, costs.train_per_hour and costs.driver_per_hour")
-    if missing:
-        raise InputError("the scenario lacks what optimising needs", f"Add {'; '.join(missing)}.")
+    return missing
 
 
 def caveats(scenario: Scenario) -> tuple[str, ...]:
     """What a reader of the result must know: the scenario's own notes, and what was left out."""
     train, rules, notes = scenario.train, scenario.rules, list(scenario.notes)
 
-    def lacking(*keys: str) -> str:
+    def unset(*keys: str) -> str:
         return " and ".join(f"train.{key}" for key in keys if getattr(train, key) is None)
 
     if scenario.demand is None:
         notes.append("Trains are taken as empty, with no capacity or door time: add demand.")
     else:
-        if keys := lacking("capacity"):
+        if keys := unset("capacity"):
             notes.append(f"Loads are not limited: add {keys}.")
-        if keys := lacking("alight_s_per_passenger", "board_s_per_passenger"):
+        if keys := unset("alight_s_per_passenger", "board_s_per_passenger"):
             notes.append(f"Dwells may not cover alighting and boarding: add {keys}.")
-        if keys := lacking("mass_t", "passenger_kg"):
+        if keys := unset("mass_t", "passenger_kg"):
             notes.append(f"Energy is that of empty trains: add {keys}.")
         demand = scenario.demand.between(scenario.period.start_s, scenario.period.end_s)
         if scenario.demand.total and not demand.total:

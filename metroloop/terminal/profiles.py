@@ -1,10 +1,13 @@
 """Computed running profiles."""
 
+import shlex
 from pathlib import Path
 
 from metroloop.terminal.console import console, say, table
 from metroloop.verbs.profiling import Profiles
+from optimize.needs import lacking
 from scenarios.physics.profiling import SectionRuns
+from scenarios.scenario import Scenario
 
 
 def show_profiles(result: Profiles, out: Path) -> None:
@@ -17,7 +20,16 @@ def show_profiles(result: Profiles, out: Path) -> None:
         say(note, "yellow")
     say(f"Wrote {out / 'sections.csv'}, with its scenario.toml, and {out / 'speed.png'}.")
     if len(result.sections) > 1 and not result.scenario.line.loop:
-        say(f"Next: metroloop optimize {out}")
+        _show_next_step(result.scenario, out)
+
+
+def _show_next_step(scenario: Scenario, out: Path) -> None:
+    command = f"metroloop optimize {shlex.quote(out.as_posix())}"
+    if missing := lacking(scenario, headway_limits=scenario.rules.headways_s is None):
+        say(f"Next: in {out / 'scenario.toml'}, add {'; '.join(missing)}.")
+        say(f"Then: {command}")
+    else:
+        say(f"Next: {command}")
 
 
 def _show_section(runs: SectionRuns) -> None:

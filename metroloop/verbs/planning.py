@@ -48,6 +48,7 @@ def optimize(
     """
     if objective not in _PLANNERS:
         raise InputError(f"'{objective}' is not an objective", suggest(objective, _PLANNERS))
+    refuse_timetable_in_service(out)
     outcome = _PLANNERS[objective](
         as_scenario(scenario),
         solver=solver,
@@ -82,6 +83,17 @@ def frontier(
             write_table(folder / "frontier.csv", _COLUMNS, rows)
             write_json(folder / "frontier.json", result.to_dict())
     return result
+
+
+def refuse_timetable_in_service(out: StrPath | None) -> None:
+    """A timetable.csv beside a scenario is the planner's own, unless a plan's JSON is with it."""
+    held = {path.name for path in Path(out).glob("*")} if out is not None else set()
+    if {"scenario.toml", "timetable.csv"} <= held and not {"plan.json", "design.json"} & held:
+        raise InputError(
+            "the plan would overwrite the scenario's own timetable.csv",
+            "Choose another folder with --out.",
+            file=out,
+        )
 
 
 def write_outcome(outcome: Outcome, folder: Path) -> None:

@@ -91,3 +91,13 @@ def test_the_functions_print_nothing_and_write_nothing_unasked(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     assert optimize("changping").plan in frontier("changping").plans
     assert (capfd.readouterr(), list(tmp_path.iterdir())) == (("", ""), [])
+
+
+def test_a_plan_never_overwrites_the_timetable_in_service(cli):
+    Path("line").mkdir()
+    write_scenario(tiny.SCENARIO, Path("line"))
+    (in_service := Path("line/timetable.csv")).write_text("mine")
+    assert cli("optimize", "line", "--out", "line").status == 2
+    assert in_service.read_text() == "mine"
+    in_service.unlink()
+    assert [cli("optimize", "line", "--out", "line").status for _ in range(2)] == [0, 0]

@@ -179,3 +179,9 @@ def test_figures_draw_every_run_and_zone_with_names_as_typed(tmp_path):
         figure.savefig(tmp_path / "figure.svg")
         text = (tmp_path / "figure.svg").read_text(encoding="utf-8")
         assert all(name in text for name in names[:2])
+
+
+def test_the_next_step_names_the_rules_that_optimising_still_needs(cli, files):
+    told = cli("profiles", "--track", "track.json", "--out", "my line").out
+    assert "rules.turnback_s" in told
+    assert "Then: metroloop optimize 'my line'" in told
