@@ -8,7 +8,7 @@ import math
 import unicodedata
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 from scenarios import limits
@@ -77,6 +77,7 @@ class Station:
     dwell_max_s: tuple[float | None, float | None] = (None, None)
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What two spellings of a name share, whatever their case, spacing and kind of apostrophe."""
     folded = unicodedata.normalize("NFKC", name).casefold().replace("’", "'").replace("‘", "'")

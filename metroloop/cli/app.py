@@ -1,5 +1,7 @@
 """The `metroloop` command."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -76,6 +78,10 @@ def main() -> None:
         # A pipe on Windows defaults to a code page that lacks most station names.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    # A command makes few cycles, yet the collector would walk every call and artist many times
+    # over, and again at exit. That is a fifth of the time to verify a whole day.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     logging.getLogger("metroloop").handlers = [Warnings()]
     try:
         app(prog_name="metroloop")
