@@ -2,7 +2,7 @@ PYTHON ?= python3
 WORKERS ?= auto
 BIN := .venv/bin
 
-.PHONY: run test lint deep
+.PHONY: run test lint deep mutation
 
 run: .venv/installed
 	$(BIN)/metroloop run changping
@@ -18,6 +18,11 @@ lint: .venv/installed-dev
 
 deep: .venv/installed-dev
 	$(BIN)/pytest -n $(WORKERS) tests/properties --hypothesis-profile deep --hypothesis-show-statistics
+
+mutation: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable '.[mutation]'
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
