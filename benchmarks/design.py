@@ -1,0 +1,96 @@
+"""The design loop's speed, and its plans against two references: python -m benchmarks.design
+
+Every plan is compared on days that no search has seen.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from metroloop.verbs.designing import design
+from optimize.building import build_plan
+from optimize.plan import Plan
+from optimize.search import best_plan
+from scenarios.demand import Demand
+from scenarios.generators import invented_line
+from scenarios.scenario import Scenario
+from tests.every_plan import SMALL_LINES, cheapest_reliable, every_plan, stressed
+from validate.design.standard import standard_for
+
+TARGET = 0.95
+AIM = standard_for(TARGET).aim
+PADDINGS = [*np.arange(1, 1.15, 0.005), *np.arange(1.15, 1.5, 0.05)]
+RUNS = 4000
+
+
+def show(label: str, figure: float, target: float, unit: str) -> None:
+    print(f"{label}: {figure:,.2f}{unit}, target at most {target:g}, ratio {figure / target:.2f}")
+
+
+def changping_s() -> float:
+    with tempfile.TemporaryDirectory() as out:
+        words = ["design", "changping", "--any-headway", "--out", out]
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "metroloop", *words], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+
+def against_every_plan() -> None:
+    excesses = []
+    for name, (scenario, cases, objective) in SMALL_LINES.items():
+        plans = list(every_plan(scenario))
+        found = design(scenario, cases=cases, objective=objective, reliability=TARGET)
+        reliability, value = stressed(scenario, found.plan, cases, objective, RUNS)
+        best, bare = cheapest_reliable(scenario, plans, cases, objective, RUNS, (AIM, TARGET))
+        excesses.append(100 * (value / best - 1))
+        print(
+            f"  {name}: {len(plans):,} plans, {found.status} at {reliability:.1%}, "
+            f"{excesses[-1]:+.2f}% on the best, {100 * (value / bare - 1):+.2f}% with no margin"
+        )
+    show("small lines, worst excess over the best plan", max(excesses), 1, "%")
+
+
+def padded_plans(scenario: Scenario) -> Iterator[Plan]:
+    """The optimum for demand times each factor, as a plan for the real demand."""
+    for factor in PADDINGS:
+        demand = Demand(scenario.demand.passengers[0] * factor)
+        if plan := best_plan(replace(scenario, demand=demand)).plan:
+            choices = ("headway_s", "fleet", "run_s", "dwell_s", "turnback_s")
+            yield build_plan(scenario, **{name: getattr(plan, name) for name in choices})
+
+
+def against_padding(seeds: range = range(20)) -> None:
+    gains, bare_gains = [], []
+    for seed in seeds:
+        scenario = invented_line(5 + seed % 6, headways=None if seed % 2 else 9, seed=seed)
+        found = design(scenario, reliability=TARGET)
+        reliability, value = stressed(scenario, found.plan, None, "energy", RUNS)
+        plans = list(dict.fromkeys(padded_plans(scenario)))
+        best, bare = cheapest_reliable(scenario, plans, None, "energy", RUNS, (AIM, TARGET))
+        gains.append(100 * (1 - value / best))
+        bare_gains.append(100 * (1 - value / bare))
+        print(
+            f"  line {seed}: {found.status} at {reliability:.1%}, gain {gains[-1]:+.2f}%, "
+            f"or {bare_gains[-1]:+.2f}% on padding with no margin"
+        )
+    print(f"gain on the best padding: mean {np.mean(gains):.2f}%, most {max(gains):.2f}%")
+    print(f"least gain: {min(gains):.2f}%, target at least 0")
+    print(
+        f"on padding with no margin: mean {np.mean(bare_gains):.2f}%, least {min(bare_gains):.2f}%"
+    )
+
+
+def main() -> None:
+    design(invented_line(3))  # compiles the batch engine, which happens once on a machine
+    show("Changping with any headway, as a command", changping_s(), 60, " s")
+    against_every_plan()
+    against_padding()
+
+
+if __name__ == "__main__":
+    main()
