@@ -5,9 +5,11 @@ from matplotlib.figure import Figure
 
 from metroloop.figures.axes import DIRECTIONS, clock_ticks, number_ticks
 from metroloop.figures.sheet import Key
-from metroloop.figures.style import BLUE, INK, ORANGE, WIDE, new_figure, styled
+from metroloop.figures.style import BLUE, INK, ORANGE, WIDE, StyledFigure, styled
 from validate.comparison import Comparison
 from validate.verdict import Verdict
+
+_MARGINS = {"left": 0.06, "right": 0.985, "bottom": 0.16, "top": 0.81, "wspace": 0.05}
 
 
 @styled
@@ -21,8 +23,10 @@ def plot_headways(result: Verdict | Comparison) -> Figure:
     calls, scenario = series[-1][1]._evidence.calls, series[-1][1].scenario
     line, least_s = scenario.line, scenario.rules.headway_min_s
     departures = np.bincount(calls.platform[~calls.last], minlength=len(line.platforms))
-    figure = new_figure(WIDE, 3.1, "Headways")
-    panels = figure.subplots(1, 2, sharey=True)
+    # Fixed margins, since a layout engine would draw a day's points twice.
+    figure = StyledFigure(figsize=(WIDE, 3.1))
+    figure.suptitle("Headways", x=0.04 / WIDE, ha="left")
+    panels = figure.subplots(1, 2, sharey=True, gridspec_kw=_MARGINS)
     keys = [key for key, _ in series]
     if least_s:
         keys.append(Key(f"Shortest allowed, {least_s:g} s", INK, "dashes", 0.9))

@@ -9,6 +9,7 @@ from matplotlib.transforms import Transform
 from numpy.typing import ArrayLike
 
 _DIGIT_HEIGHT = 0.72  # of the font's size
+_ZEROS = str.maketrans("123456789", 9 * "0")  # all digits are equally wide
 
 
 class Numerals(Artist):
@@ -34,12 +35,12 @@ class Numerals(Artist):
         pen = renderer.new_gc()
         pen.set_foreground(self.colour)
         measure = renderer.get_text_width_height_descent
-        widths = {text: measure(text, self.font, False)[0] for text in set(self.texts)}
+        shapes = [text.translate(_ZEROS) for text in self.texts]
+        widths = {shape: measure(shape, self.font, False)[0] for shape in set(shapes)}
         drop = renderer.points_to_pixels(self.font.get_size_in_points() * _DIGIT_HEIGHT / 2)
         _, page = renderer.get_canvas_width_height()
-        for text, (x, y) in zip(
-            self.texts, self.get_transform().transform(self.places), strict=True
-        ):
+        places = self.get_transform().transform(self.places).tolist()
+        for text, shape, (x, y) in zip(self.texts, shapes, places, strict=True):
             base = page - (y - drop) if renderer.flipy() else y - drop
-            renderer.draw_text(pen, x - widths[text] / 2, base, text, self.font, 0)
+            renderer.draw_text(pen, x - widths[shape] / 2, base, text, self.font, 0)
         pen.restore()

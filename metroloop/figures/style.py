@@ -70,6 +70,8 @@ _SETTINGS = {
     "legend.handlelength": 1.5,
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.3,
+    # In a whole day's diagram a dwell is under a third of a dot, and half of all the points.
+    "path.simplify_threshold": 0.3,
     "savefig.dpi": _DPI,
     "svg.fonttype": "none",
     "svg.hashsalt": "metroloop",

@@ -13,7 +13,7 @@ _TAG = re.compile(r"<[^>]+>(?:\s*\n\s*(?=<))?")
 _GROUP_ID = re.compile(r'^<g id="[^"]*"')
 _LONG_DECIMALS = re.compile(r"(?<=\.\d\d)\d+")
 _PATH = re.compile(r' d="[^"]*"')
-_REFERENCE = re.compile(r'( id="|href="#|url\(#)')
+_REFERENCES = (' id="', 'href="#', "url(#")
 
 
 def inline_svg(figure: Figure, name: str) -> Markup:
@@ -24,7 +24,8 @@ def inline_svg(figure: Figure, name: str) -> Markup:
 
     def tidy(match: re.Match[str]) -> str:
         tag = _GROUP_ID.sub("<g", " ".join(match[0].split()))
-        tag = _PATH.sub(lambda path: _LONG_DECIMALS.sub("", path[0]), tag)
-        return _REFERENCE.sub(rf"\1{name}-", tag)
+        for reference in _REFERENCES:
+            tag = tag.replace(reference, f"{reference}{name}-")
+        return _PATH.sub(lambda path: _LONG_DECIMALS.sub("", path[0]), tag)
 
     return Markup(_TAG.sub(tidy, _PROLOGUE.sub(r"<svg \1>", buffer.getvalue())))
