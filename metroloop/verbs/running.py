@@ -5,7 +5,7 @@ from typing import Any
 
 from metroloop.saving import save_verdict
 from metroloop.verbs.inputs import ScenarioLike
-from metroloop.verbs.planning import optimize, write_outcome
+from metroloop.verbs.planning import optimize, refuse_timetable_in_service, write_outcome
 from optimize.outcome import Outcome
 from optimize.plan import Plan
 from scenarios.staging import StrPath, staged
@@ -50,6 +50,7 @@ def run(
     figures: str | None = None,
 ) -> Run:
     """Find the best plan, replay it and verify it. If there is one, `out` gets every result."""
+    refuse_timetable_in_service(out)
     outcome = optimize(
         scenario,
         objective=objective,

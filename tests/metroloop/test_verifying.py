@@ -131,6 +131,14 @@ def test_an_empty_file_of_cases_is_not_taken_for_the_default_day(cli):
     )
 
 
+@pytest.mark.parametrize("command", ["run", "design"])
+def test_a_plan_never_overwrites_a_scenarios_own_timetable(cli, command):
+    cli("init", "line")
+    Path("line/timetable.csv").write_text("in service")
+    assert cli(command, "line", "--out", "line").status == 2
+    assert Path("line/timetable.csv").read_text() == "in service"
+
+
 def test_with_json_an_error_is_an_object_too(cli):
     done = cli("run", "changping", "--set", "rules.flet\x1b=1", "--json")
     assert done.status == 2
