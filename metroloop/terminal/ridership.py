@@ -44,6 +44,9 @@ def show_import(result: ImportedDemand, *, scenario: str | None) -> None:
     if result.in_use:
         say(f"Wrote {result.file}, which is now the scenario's demand.")
         return
+    if scenario is None:
+        say(f"Wrote {result.file}.")
+        return
     say(f"Wrote {result.file}. Name it as `demand` in scenario.toml, or use it like this:")
     change = quoted(f"demand={result.file}")
-    say(f"  metroloop verify {quoted(scenario or 'SCENARIO')} TIMETABLE --set {change}")
+    say(f"  metroloop verify {quoted(scenario)} TIMETABLE --set {change}")

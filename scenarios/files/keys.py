@@ -13,7 +13,7 @@ from scenarios.settings import Agency, Costs, Period, Rules, Settings, Train
 
 FORMAT = 1
 FILE_KEYS = ("sections", "stations", "demand")
-TOP_KEYS = ("format", "name", "notes", *FILE_KEYS)
+_TOP_KEYS = ("format", "name", "notes", *FILE_KEYS)
 TABLES: dict[str, type[Settings]] = {
     "period": Period,
     "train": Train,
@@ -24,7 +24,7 @@ TABLES: dict[str, type[Settings]] = {
     "power": Power,
 }
 _KEYS = [
-    *TOP_KEYS,
+    *_TOP_KEYS,
     *(key for name, model in TABLES.items() for key in keys_of(name, model)),
     "physics.track",
     "physics.train",
@@ -89,7 +89,7 @@ def _plain(value: object) -> object:
 
 def refuse_unknown(document: Mapping[str, object]) -> None:
     for key in document:
-        if key not in (*TOP_KEYS, *TABLES):
+        if key not in (*_TOP_KEYS, *TABLES):
             raise unknown_key(key, _KEYS)
 
 

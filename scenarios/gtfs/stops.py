@@ -44,6 +44,10 @@ def read_stops(feed: Feed) -> dict[str, Stop]:
 
 def group_stops(stops: dict[str, Stop], patterns: Patterns) -> dict[str, Station]:
     """The station of each stop that the patterns call at. Every station has a name of its own."""
+    return _name_stations(_join_neighbours(_join_namesakes(stops, patterns), patterns))
+
+
+def _join_namesakes(stops: dict[str, Stop], patterns: Patterns) -> list[list[Stop]]:
     namesakes: dict[str, list[list[Stop]]] = defaultdict(list)
     for family in _families(stops, patterns):
         groups = namesakes[name_key(_without_platform(family[0].name))]
@@ -51,17 +55,21 @@ def group_stops(stops: dict[str, Stop], patterns: Patterns) -> dict[str, Station
             same += family
         else:
             groups.append(family)
-    # Platforms are named in more ways than a list can hold, but always after their station.
-    kin: dict[str, list[list[Stop]]] = defaultdict(list)
+    return [group for groups in namesakes.values() for group in groups]
+
+
+def _join_neighbours(groups: list[list[Stop]], patterns: Patterns) -> list[list[Stop]]:
+    """Platforms are named in more ways than a list can hold, but always after their station."""
+    by_first_word: dict[str, list[list[Stop]]] = defaultdict(list)
     stations = []
-    for group in (group for groups in namesakes.values() for group in groups):
-        groups = kin[re.split(r"\W", name_key(group[0].name))[0]]
-        if same := next((g for g in groups if _side_by_side(g, group, patterns)), None):
+    for group in groups:
+        kin = by_first_word[re.split(r"\W", name_key(group[0].name))[0]]
+        if same := next((g for g in kin if _side_by_side(g, group, patterns)), None):
             same[:] = [same[0]._replace(name=_stem(same[0].name, group[0].name)), *same, *group]
         else:
-            groups.append(group)
+            kin.append(group)
             stations.append(group)
-    return _name_stations(stations)
+    return stations
 
 
 def _families(stops: dict[str, Stop], patterns: Patterns) -> Iterator[list[Stop]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from scenarios.line import name_key
 
-OPPOSITE = {"entries": "exits", "exits": "entries"}
+_OPPOSITE = {"entries": "exits", "exits": "entries"}
 _ROLES = {
     "entries": r"origins?|orig|o|from|entry|entries|boardings?|source|von|origen|起点|进站",
     "exits": r"destinations?|dest|d|to|exits?|alightings?|nach|destino|终点|出站",
@@ -44,11 +44,11 @@ def rows_by_labels(
         if found := roles(label):
             first = re.split(r"[/\\|]", label)[0]
             points_right = re.search(r"(->|→|>)\s*$", first) and len(roles(first)) == 1
-            said.add(OPPOSITE[found[0]] if points_right else found[0])
+            said.add(_OPPOSITE[found[0]] if points_right else found[0])
     for label in of_rows:
         if len(found := roles(label)) == 1:
-            said.add(OPPOSITE[found[0]] if label.endswith((">", "→")) else found[0])
-    said.update(OPPOSITE[found[0]] for label in of_columns if len(found := roles(label)) == 1)
+            said.add(_OPPOSITE[found[0]] if label.endswith((">", "→")) else found[0])
+    said.update(_OPPOSITE[found[0]] for label in of_columns if len(found := roles(label)) == 1)
     return said
 
 
@@ -57,5 +57,5 @@ def _stated(note: str) -> set[str]:
     for sentence in _STATED:
         if match := sentence.search(name_key(note[:500])):
             role = roles(f"{match['role']} station")[0]
-            return {role if match["axis"] == "row" else OPPOSITE[role]}
+            return {role if match["axis"] == "row" else _OPPOSITE[role]}
     return set()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from scenarios.clock import DAY_S
 
-LONGEST_JOURNEY_S = 4 * 3600
+_LONGEST_JOURNEY_S = 4 * 3600
 _TAP = np.dtype(
     [("card", "i8"), ("day", "i4"), ("time_s", "f8"), ("station", "i8"), ("entry", "?")]
 )
@@ -50,5 +50,5 @@ def pair(taps: Taps, day_numbers: list[int], day_starts_s: float) -> tuple[Taps,
     taps, times_s = taps[order], times_s[order]
     first, second = taps[:-1], taps[1:]
     whole = (first["card"] == second["card"]) & first["entry"] & ~second["entry"]
-    whole &= np.diff(times_s) <= LONGEST_JOURNEY_S
+    whole &= np.diff(times_s) <= _LONGEST_JOURNEY_S
     return first[whole], second[whole]

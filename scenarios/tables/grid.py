@@ -106,7 +106,7 @@ def open_grid(
         if "#" in path.name[1:] and not path.exists():
             name, _, named = path.name.rpartition("#")
             path, sheet = path.with_name(name), sheet or named
-        require_file(path)
+        _require_file(path)
         limits.refuse_past(largest, path.stat().st_size, "bytes", "Take one line and one day.")
         with path.open("rb") as stream:
             if stream.read(4) in workbook.SIGNATURES:
@@ -124,7 +124,7 @@ def open_grid(
         raise error.at(path) from None
 
 
-def require_file(path: Path) -> None:
+def _require_file(path: Path) -> None:
     if path.is_file():
         return
     if path.exists():
