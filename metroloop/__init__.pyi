@@ -36,7 +36,13 @@ from .nouns import (
 )
 from .verbs.comparing import Comparison as Comparison, compare as compare
 from .verbs.designing import Design as Design, design as design
-from .verbs.feeds import export_gtfs as export_gtfs, import_gtfs as import_gtfs
+from .verbs.feeds import (
+    ExportedFeed as ExportedFeed,
+    FeedContents as FeedContents,
+    ImportedFeed as ImportedFeed,
+    export_gtfs as export_gtfs,
+    import_gtfs as import_gtfs,
+)
 from .verbs.planning import (
     Frontier as Frontier,
     Outcome as Outcome,
@@ -44,9 +50,13 @@ from .verbs.planning import (
     optimize as optimize,
 )
 from .verbs.profiling import Profiles as Profiles, profiles as profiles
-from .verbs.ridership import import_demand as import_demand, import_taps as import_taps
+from .verbs.ridership import (
+    ImportedDemand as ImportedDemand,
+    import_demand as import_demand,
+    import_taps as import_taps,
+)
 from .verbs.running import Plan as Plan, Run as Run, run as run
-from .verbs.starting import init as init
+from .verbs.starting import Started as Started, init as init
 from .verbs.stressing import Stress as Stress, stress as stress
 from .verbs.verifying import (
     Simulation as Simulation,

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from metroloop.cli.options import OUT, Json, ScenarioArgument, Set, TimetableArgument, finish, load
+from metroloop.cli.ridership import Names, RowsOption, Shape
 from scenarios.errors import InputError
 
 
@@ -30,6 +31,12 @@ def import_gtfs(
     via: Annotated[
         str | None, typer.Option(metavar="STATION", help="Which way, if --between has two.")
     ] = None,
+    demand: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A ridership table to import with it.")
+    ] = None,
+    rows: RowsOption = None,
+    shape: Shape = None,
+    names: Names = None,
     out: Annotated[Path, typer.Option(help="The folder for the scenario.")] = OUT,
     force: Annotated[bool, typer.Option("--force", help="Overwrite edited files.")] = False,
     as_json: Json = False,
@@ -46,7 +53,17 @@ def import_gtfs(
         raise InputError(f"'{more_routes[0]}' is not an option", "Put --route before a route.")
     routes = [*(route or ()), *(more_routes or ())]
     result = feeds.import_gtfs(
-        feed, route=routes, date=date, between=between, via=via, out=out, force=force
+        feed,
+        route=routes,
+        date=date,
+        between=between,
+        via=via,
+        demand=demand,
+        rows=None if rows is None else rows.value,
+        shape=shape,
+        names=names,
+        out=out,
+        force=force,
     )
     if isinstance(result, FeedContents):
         finish(result, partial(show_contents, feed=feed), as_json=as_json)

@@ -25,6 +25,15 @@ ScenarioOption = Annotated[
         help="The line to take demand for. Default: the one in --out, or else every station.",
     ),
 ]
+RowsOption = Annotated[
+    Rows | None, typer.Option(help="What a matrix's rows are, if its labels do not say.")
+]
+Shape = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE|commuter", help="Spread a day's total by a table of hours and shares."
+    ),
+]
 Names = Annotated[Path | None, typer.Option(help="A table of station codes and their names.")]
 Column = Annotated[
     list[str] | None,
@@ -42,15 +51,8 @@ Encoding = Annotated[str | None, typer.Option(help="A text file's code page, suc
 def import_demand(
     file: File,
     scenario: ScenarioOption = None,
-    rows: Annotated[
-        Rows | None, typer.Option(help="What a matrix's rows are, if its labels do not say.")
-    ] = None,
-    shape: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE|commuter", help="Spread a day's total by a table of hours and shares."
-        ),
-    ] = None,
+    rows: RowsOption = None,
+    shape: Shape = None,
     names: Names = None,
     column: Column = None,
     date: Date = None,

@@ -86,6 +86,11 @@ def show_import(imported: ImportedFeed, out: Path) -> None:
     for remark in imported.remarks:
         say(remark)
     say()
+    if imported.ridership is not None:
+        from metroloop.terminal.ridership import show_account
+
+        show_account(imported.ridership)
+        say()
     say(f"Wrote {out / 'scenario.toml'}, its tables and timetable.csv. A feed states no rules:")
     say("set yours there, beside the comments on what the feed does. Then:")
     say(f"  metroloop verify {quoted(out)} {quoted(out / 'timetable.csv')}")

@@ -18,6 +18,20 @@ _REASONS = {
 
 
 def show_import(result: ImportedDemand, *, scenario: str | None) -> None:
+    show_account(result)
+    say()
+    if result.in_use:
+        say(f"Wrote {result.file}, which is now the scenario's demand.")
+        return
+    if scenario is None:
+        say(f"Wrote {result.file}.")
+        return
+    say(f"Wrote {result.file}. Name it as `demand` in scenario.toml, or use it like this:")
+    change = quoted(f"demand={result.file}")
+    say(f"  metroloop verify {quoted(scenario)} TIMETABLE --set {change}")
+
+
+def show_account(result: ImportedDemand) -> None:
     source = f" in the sheet '{result.sheet}'" if result.sheet else ""
     say(f"Kept {result.kept:,.0f} of {result.total:,.0f} passengers{source}.", "bold")
     if result.left_out:
@@ -40,13 +54,3 @@ def show_import(result: ImportedDemand, *, scenario: str | None) -> None:
         say(f"Matched though spelt otherwise: {'; '.join(pairs)}.")
     for note in result.notes:
         say(note)
-    say()
-    if result.in_use:
-        say(f"Wrote {result.file}, which is now the scenario's demand.")
-        return
-    if scenario is None:
-        say(f"Wrote {result.file}.")
-        return
-    say(f"Wrote {result.file}. Name it as `demand` in scenario.toml, or use it like this:")
-    change = quoted(f"demand={result.file}")
-    say(f"  metroloop verify {quoted(scenario)} TIMETABLE --set {change}")

@@ -2,9 +2,9 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
 from scenarios.clock import format_clock
@@ -29,6 +29,10 @@ def import_gtfs(
     date: str | dt.date | None = None,
     between: tuple[str, str] | None = None,
     via: str | None = None,
+    demand: StrPath | None = None,
+    rows: Literal["entries", "exits"] | None = None,
+    shape: StrPath | None = None,
+    names: StrPath | None = None,
     out: StrPath | None = None,
     force: bool = False,
 ) -> ImportedFeed | FeedContents:
@@ -36,17 +40,26 @@ def import_gtfs(
 
     `route` is an id, a short name or a long name, or several that make one line. `between` keeps
     the stretch from one station to another, by way of `via` if there are two ways. `force` lets
-    the import overwrite files in `out` that have been edited.
+    the import overwrite files in `out` that have been edited. `demand` is a ridership table,
+    which `import_demand` reads with `rows`, `shape` and `names`.
     """
     routes = [str(route)] if isinstance(route, str | int) else [str(name) for name in route or ()]
     day = None if date is None else parse_date(date)
     if (via or between is not None) and (isinstance(between, str) or len(between or ()) != 2):
         raise InputError("a stretch needs its two ends", "Give --between two stations.")
+    if demand is None and (rows or shape or names):
+        raise InputError("--rows, --shape and --names describe a ridership table", "Add --demand.")
     through = [between[0], *([via] if via else []), between[1]] if between else []
     with open_feed(feed) as files:
         if not routes or day is None:
             return read_contents(files, routes, day)
         imported = import_day(files, routes, day, through)
+    if demand is not None:
+        from metroloop.verbs.ridership import import_demand
+
+        ridership = import_demand(demand, imported.scenario, rows=rows, shape=shape, names=names)
+        scenario = replace(imported.scenario, demand=ridership.demand)
+        imported = replace(imported, scenario=scenario, ridership=ridership)
     if out is not None:
         save_import(imported, out, force=force)
     return imported

@@ -5,7 +5,7 @@ import gc
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scenarios import limits
 from scenarios.clock import format_clock
@@ -26,6 +26,9 @@ from scenarios.scenario import Scenario
 from scenarios.settings import Period, Rules
 from scenarios.timetable import Timetable
 
+if TYPE_CHECKING:
+    from scenarios.ridership.account import ImportedDemand
+
 
 @dataclass(frozen=True)
 class ImportedFeed:
@@ -38,6 +41,7 @@ class ImportedFeed:
     trips_in_feed: int
     changes: tuple[Change, ...]
     remarks: tuple[str, ...]
+    ridership: "ImportedDemand | None" = None  # the account of a table imported with the feed
 
     def to_dict(self) -> dict[str, Any]:
         line = self.scenario.line
@@ -55,6 +59,7 @@ class ImportedFeed:
             "peak_running": practice.peak_running(self.timetable.trips),
             "changes": [change.to_dict() for change in self.changes],
             "remarks": list(self.remarks),
+            "ridership": None if self.ridership is None else self.ridership.to_dict(),
         }
 
 

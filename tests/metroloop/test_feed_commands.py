@@ -36,6 +36,15 @@ def test_each_step_prints_the_command_for_the_next(cli):
     assert (step.status, step.json["measured"]["trips"]) == (0, 3)
 
 
+def test_a_ridership_table_comes_in_with_the_feed_or_nothing_is_written(cli):
+    Path("od.csv").write_text("origin,destination,passengers\nA,C,many\n")
+    assert cli(*RED, "--demand", "od.csv").status == 2
+    assert not Path("line").exists()
+    Path("od.csv").write_text("origin,destination,passengers\nA,C,30\nA,Elsewhere,5\n")
+    account = cli(*RED, "--demand", "od.csv", "--json").json["ridership"]
+    assert (account["total"], account["kept"], read_scenario("line").demand.total) == (35, 30, 30)
+
+
 def test_the_files_hold_what_was_imported(cli):
     summary = cli(*RED, "--json").json
     imported = import_gtfs("feed.zip", route="R", date=DATE)
@@ -123,16 +132,15 @@ def test_times_that_hyderabad_leaves_unstated_raise_no_alarm(cli, data):
 
 
 def test_barts_feed_and_workbook_give_a_days_loads_and_waits(cli, data):
-    cli("import", "gtfs", data / "gtfs/bart-2018.zip", "--route", "11", "--date", "20180613")
-    names = data / "demand/bart-station-names.csv"
-    options = ("--scenario", "metroloop-out", "--names", names, "--shape", "commuter")
-    assert cli("import", "demand", data / "demand/bart-2018-06.xlsx", *options).status == 0
-    demand = "metroloop-out/demand.csv"
-    scenario = read_scenario("metroloop-out", {"demand": demand})
+    line = (data / "gtfs/bart-2018.zip", "--route", "11", "--date", "20180613")
+    table = ("--demand", data / "demand/bart-2018-06.xlsx", "--shape", "commuter")
+    done = cli("import", "gtfs", *line, *table, "--names", data / "demand/bart-station-names.csv")
+    assert "of 420,286 passengers" in done.out
+    scenario = read_scenario("metroloop-out")
     origin, destination = map(scenario.line.index, ("DUBL", "EMBR"))
     journeys = scenario.demand.passengers[:, origin, destination].sum()
     assert journeys == pytest.approx(2597.762, abs=0.01)
-    day = ("metroloop-out", "metroloop-out/timetable.csv", "--set", f"demand={demand}")
+    day = ("metroloop-out", "metroloop-out/timetable.csv")
     measured = cli("verify", *day, "--json", "--no-report").json["measured"]
     # Trains run every 15 minutes by day and every 20 in the evening, and the wait is half that.
     assert 450 < measured["mean_wait_s"] < 600
