@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -64,10 +64,22 @@ def padded_plans(scenario: Scenario) -> Iterator[Plan]:
             yield build_plan(scenario, **{name: getattr(plan, name) for name in choices})
 
 
-def against_padding(seeds: range = range(20)) -> None:
+def generated(seed: int) -> Scenario:
+    return invented_line(5 + seed % 6, headways=None if seed % 2 else 9, seed=seed)
+
+
+def filled(seed: int) -> Scenario:
+    """Generated lines mostly run out of dwell first. This one's optimum fills its trains."""
+    scenario = invented_line(4 + seed % 3, headways=None, seed=seed)
+    capacity = round(0.95 * best_plan(scenario).plan.peak_load)
+    return replace(scenario, train=scenario.train.model_copy(update={"capacity": capacity}))
+
+
+def against_padding(make: Callable[[int], Scenario], count: int) -> None:
+    print(f"{count} {make.__name__} lines")
     gains, bare_gains = [], []
-    for seed in seeds:
-        scenario = invented_line(5 + seed % 6, headways=None if seed % 2 else 9, seed=seed)
+    for seed in range(count):
+        scenario = make(seed)
         found = design(scenario, reliability=TARGET)
         reliability, value = stressed(scenario, found.plan, None, "energy", RUNS)
         plans = list(dict.fromkeys(padded_plans(scenario)))
@@ -89,7 +101,8 @@ def main() -> None:
     design(invented_line(3))  # compiles the batch engine, which happens once on a machine
     show("Changping with any headway, as a command", changping_s(), 60, " s")
     against_every_plan()
-    against_padding()
+    against_padding(generated, 20)
+    against_padding(filled, 6)
 
 
 if __name__ == "__main__":

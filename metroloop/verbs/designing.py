@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from metroloop.verbs.inputs import ScenarioLike, as_scenario
+from metroloop.verbs.planning import refuse_timetable_in_service
 from scenarios.errors import InputError, suggest
 from scenarios.files.timetable import write_timetable
 from scenarios.staging import StrPath, staged, write_json
@@ -35,6 +36,7 @@ def design(
     there is any plan, `out` gets timetable.csv, design.json and the report. `on_round` is told of
     each round as it ends.
     """
+    refuse_timetable_in_service(out)
     if figures is not None:  # now, not after the search
         from metroloop.figures.files import FORMATS
 

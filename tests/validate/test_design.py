@@ -13,7 +13,14 @@ from optimize.problem import Problem
 from scenarios.errors import InputError
 from scenarios.generators import invented_line
 from tests import tiny
-from tests.every_plan import cheapest_reliable, day, every_plan, stressed, three_stations
+from tests.every_plan import (
+    SMALL_LINES,
+    cheapest_reliable,
+    day,
+    every_plan,
+    stressed,
+    three_stations,
+)
 from validate.design import certifying, loop, pricing
 from validate.design.bench import Bench
 from validate.design.standard import Standard, standard_for
@@ -119,11 +126,11 @@ def test_late_trains_are_mended_too(rules):
 
 
 def test_it_lands_within_a_percent_of_the_best_of_every_plan():
-    scenario = three_stations(headways_s=(262, 390), fleet=3)
+    scenario = three_stations(headways_s=(390,), fleet=2)
     cases = day(0.2, 4, late_s=20, punctuality=0.93)
     result = design(scenario, cases=cases, reliability=0.9)
-    plans = [plan for plan in every_plan(scenario) if plan.fleet == 3]
-    (best,) = cheapest_reliable(scenario, plans, cases, "energy", 1000, [standard_for(0.9).aim])
+    plans = list(every_plan(scenario))
+    (best,) = cheapest_reliable(scenario, plans, cases, "energy", 1000, [0.9])
     assert result.nominal.reliability.high < 0.9
     assert stressed(scenario, result.plan, cases, "energy", 1000)[1] == pytest.approx(
         best, rel=0.01
@@ -229,3 +236,10 @@ def test_hopeless_and_safe_plans_are_settled_in_few_days():
 def test_what_cannot_be_designed_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         design(tiny.SCENARIO, **options)
+
+
+def test_a_train_is_not_added_only_to_widen_the_margin_over_the_target():
+    scenario, cases, objective = SMALL_LINES["shuttle with layovers"]
+    result = design(scenario, cases=cases, objective=objective)
+    assert (result.passed, result.plan.fleet) == (True, 1)
+    assert result.plan.run_s == (104, 104)  # faster runs are safer, and 4% dearer

@@ -8,7 +8,7 @@ from optimize.search import best_plan
 from scenarios import limits
 from scenarios.fingerprint import fingerprint
 from scenarios.scenario import Scenario
-from validate.design.bench import Bench
+from validate.design.bench import RANKING_RUNS, Bench
 from validate.design.certifying import assess, certify
 from validate.design.describing import candidate
 from validate.design.pricing import prices, search_other_targets
@@ -27,6 +27,7 @@ from validate.verdict import judge
 MOST_CASES = 20
 MOST_ATTEMPTS = 4
 _VISITS, _WORTH = 120, 0.0005
+_DEAR = 0.01  # of the energy or cost
 _THIN_RUNS = 5  # times the usual days, for a plan that is barely above the target
 
 
@@ -107,6 +108,14 @@ class _Loop:
         """The search favours plans that were lucky on its days. If fresh days show that up, the
         bar is raised and it runs again. The last attempt goes to the most reliable plan."""
         barred, thin = list[Plan](), None
+        if bargain := self._bargain(search.best):
+            design = self._attempt(bargain, 1, self.standard.runs * _THIN_RUNS)
+            assert design.chosen is not None
+            if design:
+                self.rounds.tried("accept a narrow margin, which saves much", bargain, True, True)
+                return self._with_warning(design)
+            self.rounds.uncertified(design.chosen)
+            barred.append(bargain)
         while (plan := search.best) and len(barred) < MOST_ATTEMPTS - 1:
             design = self._attempt(plan, len(barred) + 1, self.standard.runs)
             assert design.chosen is not None
@@ -125,9 +134,22 @@ class _Loop:
             hopeful = self.bench.sample(plan).reliability().estimate > self.design.target
             runs = self.standard.runs * (_THIN_RUNS if hopeful else 1)
             thin = self._attempt(plan, len(barred) + 1, runs)
-        if thin.reliability and thin and not self.standard.borne_out(thin.reliability):
+        return self._with_warning(thin)
+
+    def _bargain(self, best: Plan | None) -> Plan | None:
+        """A plan with half the usual margin over the target, if the other half is dear."""
+        if best is None or not self.bench.random:
+            return None
+        half = replace(self.standard, aim=(self.design.target + self.standard.aim) / 2)
+        ranked = [s.plan for s in self.bench.samples.values() if s.runs >= RANKING_RUNS]
+        cheap = [p for p in ranked if self.bench.value(p) < (1 - _DEAR) * self.bench.value(best)]
+        cheap.sort(key=self.bench.value)
+        return next((plan for plan in cheap if self.bench.race(plan, half)), None)
+
+    def _with_warning(self, design: Design) -> Design:
+        if design and design.reliability and not self.standard.borne_out(design.reliability):
             self.notes.append("The plan clears the target narrowly: a short test may fall short.")
-        return thin
+        return design
 
     def _attempt(self, plan: Plan, attempt: int, runs: int) -> Design:
         scenario, fresh = self.design.scenario, self.bench.fresh(attempt)

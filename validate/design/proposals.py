@@ -47,6 +47,16 @@ class Proposals:
             self._cautious[target, caution] = self._plan(self._shared(start, costs))
         return self._cautious[target, caution]
 
+    @cached_property
+    def standing(self) -> Plan:
+        """As much of the spare time as can be in dwells and turnbacks, whatever the model says."""
+        model, stations = self._model, len(self._bench.problem.scenario.line.stations)
+        costs = model.costs(self._worry("punctuality"), per_kwh=0)
+        for index in range(1, len(costs), 2):
+            if (index + 1) % (2 * stations):  # a run, and not a turnback
+                costs[index] = costs[index] + model.stages[index].margins_s[:, None]
+        return self._plan(self._shared(self._thrifty, costs))
+
     def rest(self) -> None:
         """Drop the model, which is large and quick to make again."""
         vars(self).pop("_model", None)

@@ -44,7 +44,7 @@ def find_remedies(shop: Workshop, plan: Plan, standard: Standard) -> tuple[Remed
 def _ladders(problem: Problem, plan: Plan, missed: dict[str, float]) -> Iterator[list[Changes]]:
     rules, train = problem.rules, problem.scenario.train
     if rules.fleet is not None:
-        steps = sorted({1, 2, max(3, round(rules.fleet / 4))})
+        steps = sorted({1, 2, *(max(3, round(rules.fleet * share)) for share in (0.25, 0.5))})
         yield [(Change("rules.fleet", rules.fleet + more),) for more in steps]
     if rules.dwell_max_s is not None:
         yield [(Change("rules.dwell_max_s", rules.dwell_max_s + more_s),) for more_s in (15, 60)]
@@ -55,7 +55,7 @@ def _ladders(problem: Problem, plan: Plan, missed: dict[str, float]) -> Iterator
     if rules.headway_min_s and plan.headway_s < 1.1 * rules.headway_min_s and not problem.listed_s:
         yield [(Change("rules.headway_min_s", math.ceil(0.8 * rules.headway_min_s)),)]
     if train.capacity is not None and missed.get("left_behind_share"):
-        yield [(Change("train.capacity", math.ceil(train.capacity * f)),) for f in (1.1, 1.25)]
+        yield [(Change("train.capacity", round(train.capacity * f)),) for f in (1.1, 1.25)]
 
 
 def _climb(shop: Workshop, plan: Plan, standard: Standard, ladder: list[Changes]) -> Remedy | None:
@@ -82,6 +82,9 @@ def _tried(shop: Workshop, plan: Plan, standard: Standard, changes: Changes) -> 
     if not bench.samples:
         return None
     found = search.best or most_reliable(bench, RANKING_RUNS)
+    # No more trains are asked for than the plan that was found takes.
+    least = max(found.fleet, (old.problem.rules.fleet or 0) + 1)
+    changes = tuple(c._replace(value=least) if c.key == "rules.fleet" else c for c in changes)
     return Remedy(
         text=_sentence(changes, old.problem),
         changes={

@@ -128,7 +128,8 @@ class Search:
         if self._may_mend(safest, cheapest) and self.bench.race(safest, self.standard):
             self._take_back(cautious)
             self._take(safest)
-        for plan in (offers.thrifty, offers.plain):
+        # The model can be wrong about which is safer.
+        for plan in (offers.thrifty, offers.plain, offers.standing):
             if plan and self._cheaper(plan) and self._may_mend(plan, cheapest):
                 self._take(plan)
         if self.best is not None and self.best != before:
