@@ -35,7 +35,7 @@ from .nouns import (
     write_timetable as write_timetable,
 )
 from .verbs.comparing import Comparison as Comparison, compare as compare
-from .verbs.designing import Design as Design, design as design
+from .verbs.designing import Design as Design, Round as Round, design as design
 from .verbs.feeds import (
     ExportedFeed as ExportedFeed,
     FeedContents as FeedContents,

@@ -18,7 +18,7 @@ from validate.design.rounds import Rounds
 from validate.design.search import Search
 from validate.design.standard import ONE_RUN, RETEST_RUNS, Standard, refuse_bad_target, standard_for
 from validate.design.workshop import Workshop
-from validate.stress.campaign import _refuse_bad_options
+from validate.stress.campaign import refuse_bad_options
 from validate.stress.cases import Cases
 from validate.stress.scores import limits_in_force, unknown
 from validate.stress.sweep import Point, make_axes, make_points
@@ -45,7 +45,7 @@ def design_plan(
     on_round: Callable[[Round], None] | None = None,
 ) -> Design:
     refuse_bad_target(target)
-    _refuse_bad_options(1, 1, seed, "batch", None, workers)
+    refuse_bad_options(1, 1, seed, "batch", None, workers)
     points = make_points(scenario, cases, make_axes(cases, names, {}))
     limits.refuse_past(MOST_CASES, len(points), "cases to design for", "Keep the hardest ones.")
     for point in points:

@@ -52,7 +52,7 @@ def stress_test(
     """Finished chunks are kept in `keep_in`. The caller removes it once the result is saved."""
     axes = make_axes(cases, names, sweep or {})
     points = make_points(scenario, cases, axes)
-    _refuse_bad_options(runs, len(points), seed, engine, threshold, workers)
+    refuse_bad_options(runs, len(points), seed, engine, threshold, workers)
     verdict = judge(scenario, timetable)
     if len(verdict._evidence.stuck):
         raise InputError(
@@ -94,7 +94,7 @@ def stress_test(
     )
 
 
-def _refuse_bad_options(
+def refuse_bad_options(
     runs: int, points: int, seed: int, engine: str, threshold: float | None, workers: int | None
 ) -> None:
     if engine not in ENGINES:
