@@ -55,10 +55,11 @@ class Exchange:
         log["alighted"][call], log["boarded"][call] = alighted, boarded
         log["aboard"][call], log["waiting"][call] = load + boarded, gathered
         log["door_s"][call] = alighting_s + self._boarding_s(call, load, boarded)
-        log["energy_kwh"][call] = 0.0
+        log["run_s"][call] = log["energy_kwh"][call] = 0.0
         return departure_s
 
-    def charge(self, call: int, empty_kwh: float) -> None:
+    def charge(self, call: int, run_s: float, empty_kwh: float) -> None:
+        self.log["run_s"][call] = run_s
         loaded = 1 + self.log["aboard"][call] * self.schedule.passenger_share
         self.log["energy_kwh"][call] = empty_kwh * loaded
 

@@ -132,7 +132,7 @@ def run_days(
                 departure_s[t.leaves_after[k]] + t.headway_s,
                 arrival_s[t.track_freed_by[k]],
             )
-            gathered = boarded = waited_s = refused = left_behind = energy_kwh = 0.0
+            gathered = boarded = waited_s = refused = left_behind = run_s = energy_kwh = 0.0
             if not t.last[k]:
                 q.seed[p] = seeds[day, k]
                 time_s = _doors_close_s(t, c, q, k, factor, load, doors_s + door_s, time_s)
@@ -146,7 +146,7 @@ def run_days(
             departure_s[k] = time_s
             if t.column[k] != NONE:
                 values = (arrival_s[k], time_s, alighted, boarded, load + boarded, gathered)
-                more = (refused, left_behind, door_s, waited_s, energy_kwh)
+                more = (refused, left_behind, door_s, waited_s, run_s, energy_kwh)
                 for field, value in enumerate(values + more):
                     log[field, day, t.column[k]] = value
 

@@ -78,7 +78,7 @@ class _Railway:
             for option, option_s in enumerate(running.options_s[section].tolist()):
                 if on_time_s <= option_s < run_s:
                     run_s, empty_kwh = option_s, running.options_kwh[section, option]
-        self.exchange.charge(call, empty_kwh)
+        self.exchange.charge(call, run_s, empty_kwh)
         return run_s
 
     def until(self, time_s: float) -> simpy.Timeout:

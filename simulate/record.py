@@ -22,6 +22,7 @@ FIELDS = {
     "left_behind": ("passengers", "the refused whom no earlier train had refused"),
     "door_s": ("s", "time that alighting and boarding took"),
     "waited_s": ("s", "time waited by all who boarded, added up"),
+    "run_s": ("s", "running time chosen for the run that leaves the call, without any delay"),
     "energy_kwh": ("kWh", "traction energy of the run that leaves the call"),
 }
 

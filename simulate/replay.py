@@ -47,5 +47,5 @@ def run_as_written(schedule: Schedule, days: Days) -> Log:
     for call in order[schedule.worked[order]].tolist():
         exchange.serve(call, calls.arrival_s[call], calls.departure_s[call])
         if not calls.last[call]:
-            exchange.charge(call, schedule.running.empty_kwh[call])
+            exchange.charge(call, schedule.running.run_s[call], schedule.running.empty_kwh[call])
     return exchange.log | {"arrival_s": calls.arrival_s, "departure_s": calls.departure_s}

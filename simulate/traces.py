@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from scenarios.line import Section
 from scenarios.physics.driving import Driving
 from scenarios.physics.run import Floats, Run
 from scenarios.scenario import Scenario
@@ -27,11 +26,10 @@ class Trace(NamedTuple):
 def run_traces(scenario: Scenario, record: "xr.Dataset") -> Iterator[tuple[int, Trace]]:
     """The section and power of each measured run, as it was really made."""
     driving, train = Driving(scenario), scenario.train
-    platform, arrival_s, departure_s, aboard, energy_kwh = (
+    platform, arrival_s, departure_s, aboard, aimed_s, energy_kwh = (
         record[name].values.tolist()
-        for name in ("platform", "arrival_s", "departure_s", "aboard", "energy_kwh")
+        for name in ("platform", "arrival_s", "departure_s", "aboard", "run_s", "energy_kwh")
     )
-    due_s, planned_s = (record[f"planned_{name}_s"].values for name in ("arrival", "departure"))
     passenger_share = (train.passenger_kg or 0.0) / 1000 / driving.vehicle.mass_t
     for call in np.flatnonzero(record["measured"].values & ~record["last_stop"].values).tolist():
         left_s, taken_s = departure_s[call], arrival_s[call + 1] - departure_s[call]
@@ -40,10 +38,8 @@ def run_traces(scenario: Scenario, record: "xr.Dataset") -> Iterator[tuple[int, 
         # A run that passes stations is taken as if it stopped, as its energy is.
         sections = scenario.line.sections_between(platform[call], platform[call + 1])
         fastest_s = [driving.fastest(section).run_s for section in sections]
-        passed = [scenario.line.sections[section] for section in sections]
-        aimed_s = _aimed_s(passed, due_s[call + 1] - planned_s[call], due_s[call + 1] - left_s)
-        # What it took beyond that, it stood outside the platform, drawing nothing.
-        run_s = min(taken_s, max(aimed_s, sum(fastest_s)))
+        # What it took beyond its chosen time, it stood outside the platform, drawing nothing.
+        run_s = min(taken_s, max(aimed_s[call], sum(fastest_s)))
         parts_s = [run_s * part_s / sum(fastest_s) for part_s in fastest_s]
         runs = list(map(driving.nearest, sections, parts_s))
         loaded = 1 + aboard[call] * passenger_share
@@ -61,13 +57,6 @@ def run_traces(scenario: Scenario, record: "xr.Dataset") -> Iterator[tuple[int, 
                 ),
             )
             left_s += part_s
-
-
-def _aimed_s(passed: list[Section], planned_s: float, on_time_s: float) -> float:
-    """The planned time, or for a late train the fastest profile that does not make it early."""
-    options_s = [profile.run_s for profile in passed[0].profiles] if len(passed) == 1 else []
-    quicker_s = (run_s for run_s in options_s if on_time_s - 1e-9 <= run_s < planned_s)
-    return min(quicker_s, default=max([planned_s, *options_s[:1]]))
 
 
 @lru_cache(maxsize=4096)

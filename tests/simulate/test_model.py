@@ -74,7 +74,7 @@ def test_a_late_train_takes_the_fastest_profile_that_is_not_early(late_s, run_s,
     log = play(empty(), trip("a", "AB", 0), held_s={0: late_s})
     assert log["departure_s"][0] == 30 + late_s
     assert log["arrival_s"][1] == approx(30 + late_s + run_s)
-    assert log["energy_kwh"][0] == energy_kwh
+    assert (log["run_s"], log["energy_kwh"]) == ([run_s, 0], [energy_kwh, 0])
 
 
 def test_a_late_train_does_not_break_the_speed_limit_to_catch_up():
