@@ -19,8 +19,8 @@ from validate.design.search import Search
 from validate.design.standard import ONE_RUN, RETEST_RUNS, Standard, refuse_bad_target, standard_for
 from validate.design.workshop import Workshop
 from validate.stress.campaign import refuse_bad_options
-from validate.stress.cases import Cases
-from validate.stress.scores import limits_in_force, unknown
+from validate.stress.cases import ASSUMED, Cases
+from validate.stress.scores import NOT_JUDGED, limits_in_force, unknown
 from validate.stress.sweep import Point, make_axes, make_points
 from validate.verdict import judge
 
@@ -173,9 +173,6 @@ class _Loop:
 
 def _notes(scenario: Scenario, cases: Cases, points: Sequence[Point]) -> Iterator[str]:
     if any(cases.assumes(point.labels["case"]) for point in points):
-        yield (
-            "The default day's figures are assumptions, not measurements of this line. "
-            "Give your own with --cases."
-        )
+        yield ASSUMED
     if unknown(scenario):
-        yield "Crowding is not judged: that needs demand and train.capacity."
+        yield NOT_JUDGED

@@ -15,7 +15,7 @@ from scenarios.scenario import Scenario
 from scenarios.timetable import Timetable
 from validate.stress import scores as scoring
 from validate.stress.breaking import breaking_point
-from validate.stress.cases import Cases
+from validate.stress.cases import ASSUMED, Cases
 from validate.stress.chunks import Arrays, Checkpoint, Chunk
 from validate.stress.result import PointResult, Stress
 from validate.stress.sweep import Axes, Point, make_axes, make_points
@@ -170,12 +170,9 @@ def _notes(verdict: Verdict, cases: Cases, axes: Axes) -> Iterator[str]:
             "Run `metroloop verify` to see where."
         )
     if any(map(cases.assumes, axes["case"])):
-        yield (
-            "The default day's figures are assumptions, not measurements of this line. "
-            "Give your own with --cases."
-        )
+        yield ASSUMED
     if scoring.unknown(scenario):
-        yield "Crowding is not judged: that needs demand and train.capacity."
+        yield scoring.NOT_JUDGED
     if not all(section.profiles for section in scenario.line.sections):
         yield "Where a section has no profiles, a late train cannot make up time on it."
     if verdict._evidence.padded.any():

@@ -103,6 +103,10 @@ DEFAULT_DAY = Case(
     dwell_delay=Delay(chance=0.1, mean_s=8),
     run_delay=Delay(chance=0.05, mean_s=10),
 )
+ASSUMED = (
+    "The default day's figures are assumptions, not measurements of this line. "
+    "Give your own with --cases."
+)
 BUILT_IN = {"default": DEFAULT_DAY, "quiet": Case()}
 
 

@@ -31,6 +31,7 @@ PLACES = {
     "waiting": ("passengers", "mean crowd on the platform"),
     "left_behind": ("passengers", "mean number left behind"),
 }
+NOT_JUDGED = "Crowding is not judged: that needs demand and train.capacity."
 _NEED_DEMAND = ("passengers", "max_load", "mean_wait_s", "platform_crowd")
 _NEED_CAPACITY = ("left_behind", "left_behind_share")
 
