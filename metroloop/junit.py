@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from metroloop.wording import margin
+from metroloop.wording.verdict import margin
 from scenarios.errors import InputError
 from scenarios.staging import StrPath, staged
 from validate.findings import Check

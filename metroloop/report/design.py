@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from metroloop import design_wording as words
 from metroloop.report.page import sentence
 from metroloop.report.times import Table
-from metroloop.stress_wording import SCORE_LABELS, describe_day, score_figure
+from metroloop.wording import design as words
+from metroloop.wording.stress import SCORE_LABELS, describe_day, score_figure
 from validate.design.result import Design
 from validate.stress.scores import limits_in_force
 from validate.stress.sweep import Point

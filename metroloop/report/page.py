@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from metroloop import wording
 from metroloop.figures.axes import hours_and_minutes
+from metroloop.wording import verdict as wording
 from scenarios.clock import format_clock
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
@@ -58,7 +58,7 @@ def provenance(
 ) -> dict[str, str]:
     solved_by = "None: the timetable was given."
     if outcome is not None:
-        from metroloop.plan_wording import SOLVERS
+        from metroloop.wording.plan import SOLVERS
 
         name, package = SOLVERS[outcome.solver], _PACKAGES[outcome.solver]
         solved_by = f"{name} {_version(package)} (licence: {outcome.licence})"

@@ -6,13 +6,13 @@ The optimiser and the stress tests are slow to import, so only their own reports
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from metroloop import comparison_wording, wording
 from metroloop.figures import gallery
 from metroloop.figures.traffic import traffic
 from metroloop.report.page import provenance, scope, split_headline, write_page
 from metroloop.report.plates import plates
 from metroloop.report.strip import Strip
 from metroloop.report.verdict import groups, key_facts, timetable_tables
+from metroloop.wording import comparison as comparison_wording, verdict as wording
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
 from validate.comparison import Comparison
@@ -36,7 +36,7 @@ def write_verdict_report(path: StrPath, verdict: Verdict, outcome: "Outcome | No
         "plan": None,
     }
     if outcome is not None:
-        from metroloop.plan_wording import plan_figures, standing
+        from metroloop.wording.plan import plan_figures, standing
 
         values["plan"] = {"standing": standing(outcome), "figures": dict(plan_figures(outcome))}
         values["plan_plates"] = plates(gallery.outcome_plots(outcome))
@@ -45,7 +45,7 @@ def write_verdict_report(path: StrPath, verdict: Verdict, outcome: "Outcome | No
 
 def write_stress_report(path: StrPath, stress: "Stress") -> None:
     from metroloop.report.stress import stress_values
-    from metroloop.stress_wording import stress_headline
+    from metroloop.wording.stress import stress_headline
 
     verdict = stress.verdict
     values = {
@@ -61,8 +61,8 @@ def write_stress_report(path: StrPath, stress: "Stress") -> None:
 
 def write_design_report(path: StrPath, design: "Design") -> None:
     """With no plan at all, the report gives the cause and the remedies."""
-    from metroloop.design_wording import design_headline
     from metroloop.report.design import design_values
+    from metroloop.wording.design import design_headline
 
     values = {
         **_head(design.scenario, design.verdict, design_headline(design), design.notes),

@@ -5,7 +5,7 @@ from typing import Any
 from metroloop.report.page import sentence
 from metroloop.report.times import Table
 from metroloop.report.verdict import Fact
-from metroloop.stress_wording import SCORE_LABELS, describe_day, score_figure, weak_spots
+from metroloop.wording.stress import SCORE_LABELS, describe_day, score_figure, weak_spots
 from validate.stress.result import PointResult, Stress
 
 _MOST_POINTS = 500

@@ -4,9 +4,9 @@ import re
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from metroloop import wording
 from metroloop.figures.marks import numbered
 from metroloop.report import times
+from metroloop.wording import verdict as wording
 from validate.findings import Violation
 from validate.verdict import Verdict
 

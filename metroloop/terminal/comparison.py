@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from rich.text import Text
 
-from metroloop import comparison_wording as words
 from metroloop.terminal.console import console, say, table
+from metroloop.wording import comparison as words
 from validate.comparison import Comparison
 from validate.findings import Violation
 

@@ -2,10 +2,10 @@
 
 from rich.console import Console
 
-from metroloop import design_wording as words
-from metroloop.stress_wording import describe_day
 from metroloop.terminal.console import console, say, table
 from metroloop.terminal.plan import show_outcome
+from metroloop.wording import design as words
+from metroloop.wording.stress import describe_day
 from scenarios.scenario import Scenario
 from validate.design.result import Design, Round
 

@@ -3,8 +3,8 @@
 import json
 from collections.abc import Iterable
 
-from metroloop.plan_wording import SOLVERS, plan_figures, standing
 from metroloop.terminal.console import console, say, table
+from metroloop.wording.plan import SOLVERS, plan_figures, standing
 from optimize.frontier import Frontier
 from optimize.infeasibility.diagnosis import Diagnosis, Remedy
 from optimize.outcome import Outcome

@@ -1,13 +1,13 @@
 """A stress test in the terminal: how reliable, what fails, and where it gives first."""
 
-from metroloop.stress_wording import (
+from metroloop.terminal.console import console, say, table
+from metroloop.wording.stress import (
     SCORE_LABELS,
     describe_day,
     score_figure,
     stress_headline,
     weak_spots,
 )
-from metroloop.terminal.console import console, say, table
 from validate.stress.result import Stress
 
 SHOWN = 40  # points of a sweep

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from metroloop.terminal.console import console, say, table
 from metroloop.terminal.power import show_power
-from metroloop.wording import headline, key_figures, knock_on, margin
+from metroloop.wording.verdict import headline, key_figures, knock_on, margin
 from scenarios.scenario import Scenario
 from validate.measures import Measured
 from validate.verdict import Verdict

@@ -1,4 +1,4 @@
-"""The words for a verdict, the same in the terminal, the report and a test's failure."""
+"""The words for a verdict."""
 
 from validate.findings import Check, figure
 from validate.measures import Measured

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from metroloop import wording
-from metroloop.wording import listed
+from metroloop.wording import verdict as wording
+from metroloop.wording.verdict import listed
 from scenarios.clock import format_clock
 from scenarios.timetable import Trip
 from validate.comparison import Change, Comparison
