@@ -275,3 +275,26 @@ def test_nobody_rides_on_into_a_lap_that_starts_after_the_train_is_stabled():
     for layover_s, riders in ((1800, 110), (1801, 0)):
         laps = trip("a", "ABCA", 0), trip("b", "ABCA", 450 + layover_s)
         assert replay(scenario, timetable(*laps)).boarded[2] == approx(riders)
+
+
+def test_a_train_that_comes_in_part_full_takes_only_what_it_has_room_for():
+    demand = Demand([[0, 0, 10800], [0, 0, 3600], [0, 0, 0]])
+    log = play(to_b_and_c(demand=demand, dwell_min_s=0), trip("a", "ABC", 60, dwell=[40, 1, 30]))
+    # It leaves A at 100 s with 300, and at B the 100 that fit take 10 s.
+    assert log["aboard"][:2] == approx([300, 400])
+    assert log["departure_s"][1] == approx(220 + 10)
+    assert (log["refused"][1], log["left_behind"][1]) == approx((130, 130))
+
+
+def test_a_slow_stream_is_waited_for_exactly_until_the_train_is_crowded():
+    roomy = {"crowded_share": 0.9, "crowded_slowdown": 4}
+    log = play(to_b_and_c(capacity=1000), trip("a", "ABC", 170), **roomy)
+    assert log["departure_s"][0] == approx(212.5)
+    assert log["door_s"][0] == approx(42.5)
+
+
+def test_a_short_turn_waits_only_for_its_own_passengers():
+    demand = Demand([[0, 3600, 18000], [0, 0, 0], [0, 0, 0]])
+    log = play(to_b_and_c(demand=demand, capacity=1000), trip("a", "AB", 360))
+    assert log["departure_s"][0] == approx(400)  # t = 360 + 0.1t
+    assert log["left_behind"][0] == 0

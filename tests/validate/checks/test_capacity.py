@@ -120,3 +120,10 @@ def test_a_day_that_is_much_longer_than_its_demand_says_so():
     assert day(*trips, demand=demand).checks["capacity"].notes == (
         "Demand covers only 00:00:00 to 01:00:00. Trains at other times are taken as empty.",
     )
+
+
+def test_a_single_passenger_with_no_train_fails_it():
+    demand = Demand([[0, 0, 1], [0, 0, 0], [0, 0, 0]])
+    verdict = day(trip("a", "AB", 0), demand=demand)
+    assert fault(verdict, "capacity") == ("no_train", "A (up)", None, 0, 1, 0)
+    assert len(verdict.violations) == 1

@@ -102,3 +102,9 @@ def test_two_ends_of_zero_among_real_ones_do_not_excuse_each_other(dwell, place)
     others = [trip(str(n), "ABC", 300 * n) for n in (2, 3, 4)]
     assert skipped(day(*odd, *others), "dwell").startswith(f"Trip a has one time at {place}, where")
     assert outcome(day(*odd, *others[:2]), "dwell")[0] == "pass"
+
+
+def test_a_dwell_in_whole_minutes_may_have_been_rounded_up_past_its_limit():
+    rounded = trip("a", "ABCD", 0, dwell=[0, 60, 0, 0])
+    verdict = day(rounded, line=tiny.line("ABCD"), dwell_max_s=45)
+    assert skipped(verdict, "dwell").startswith("Times are whole minutes, so 1 ")

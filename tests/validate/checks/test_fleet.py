@@ -69,3 +69,10 @@ def test_trips_that_take_no_time_cannot_each_bring_the_train_for_the_other():
     verdict = day(*trips, turnback_s=None)
     assert verdict.measured.fleet == 2
     assert not verdict.record.departure_s.isnull().any()
+
+
+def test_trains_that_have_finished_do_not_count_towards_the_first_shortage():
+    starts_s = {"a": 0, "b": 2000, "c": 2100, "d": 4000}
+    verdict = day(*(trip(name, "AB", at_s, train=name) for name, at_s in starts_s.items()), fleet=1)
+    assert fault(verdict, "fleet") == ("too_few", "A", "c", 2130, 2, 1)
+    assert verdict.checks["fleet"].unit == "trains"

@@ -132,3 +132,21 @@ def test_an_express_may_follow_a_train_that_ends_on_its_way():
 def test_with_no_dwells_stated_a_lap_may_end_just_after_the_next_has_left():
     laps = [trip(str(start_s), "ABCA", start_s, dwell=0) for start_s in (4, 360, 600)]
     assert day(*laps, line=tiny.line(loop=True), separation_s=20).passed
+
+
+def test_whole_minutes_cannot_settle_a_separation_or_an_arrival_in_the_same_minute():
+    lax = {"speed_min_kmh": None, "headway_min_s": None}
+    first = trip("a", "ABC", 0, dwell=0, run=[120, 180])
+    close = trip("b", "ABC", 60, dwell=0, run=[120, 180])
+    assert "whole minutes" in skipped(day(first, close, separation_s=90, **lax), "platform")
+    assert day(first, close, separation_s=120, **lax).failed == ["platform"]
+    level = trip("b", "ABC", 60, dwell=0)
+    assert "whole minutes" in skipped(day(first, level, **lax), "platform")
+    twin = trip("b", "ABC", 0, dwell=0, run=[180, 180])
+    assert said(day(first, twin, **lax), "platform") == "leaves in the same minute as trip a"
+
+
+def test_two_trains_may_not_reach_a_two_platform_station_at_one_moment():
+    trips = trip("a", "AB", 0, run=220), trip("b", "AB", 100)
+    verdict = day(*trips, speed_min_kmh=None, line=stations({}, {"platforms": 2}, {}))
+    assert fault(verdict, "platform") == ("overtaking", "B (up)", "b", 250, 0, 1)
