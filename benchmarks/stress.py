@@ -62,10 +62,14 @@ def main() -> None:
     show("one replay", 1000 * best_s(lambda: replay(scenario, timetable)), 100, " ms", at_most=True)
 
     def rate(runs: int, **options: object) -> float:
-        return runs / best_s(lambda: metroloop.stress(scenario, timetable, runs=runs, **options), 3)
+        return runs / best_s(lambda: metroloop.stress(scenario, timetable, runs=runs, **options), 1)
 
-    simpy = rate(100, engine="simpy", workers=1)
-    batch, two = rate(20_000, workers=1), rate(20_000, workers=2)
+    # They take turns, so that a machine whose speed drifts favours none.
+    rounds = [
+        (rate(50, engine="simpy", workers=1), rate(10_000, workers=1), rate(10_000, workers=2))
+        for _ in range(REPEATS)
+    ]
+    simpy, batch, two = map(max, zip(*rounds, strict=True))
     print(f"SimPy: {simpy:,.1f} random hours a second")
     show("batch, one worker", batch, 2000, " hours a second")
     show("batch over SimPy", batch / simpy, 50)

@@ -30,7 +30,7 @@ def time_reader(texts: Iterable[str], *, origin_s: float, separator: str) -> Cal
     all clock times like 0730, 073015 or 7.30.
     """
     distinct = set(texts)
-    numbers = {text for text in distinct if is_number(text)}
+    numbers = {text for text in distinct if ":" not in text and is_number(text)}
     read_number = _number_reader(numbers, origin_s, separator)
     dates = parse_dates(filter(None, map(_written_date, distinct - numbers)))
     first = min(dates.values(), default=None)

@@ -15,6 +15,7 @@ _DATE = re.compile(
     r"(?:(?:,? +|t|(?=\d{6}$))(.+))?",
     re.IGNORECASE,
 )
+_USUAL = re.compile(r"(\d\d?):([0-5]\d):([0-5]\d)", re.ASCII)
 _QUARTERS = {"¼": 15, "½": 30, "¾": 45}
 _TIME = re.compile(
     r"(?:(?P<days>\d) days?,? )?(?P<before>上午|下午)? ?(?P<h>\d{1,3})"
@@ -35,6 +36,8 @@ def parse_time(text: str) -> float:
 
 def split_moment(text: str) -> tuple[str, float]:
     """The date as it is written, or "", and the time of day in seconds."""
+    if usual := _USUAL.fullmatch(text):  # a day's timetable has tens of thousands of these
+        return "", int(usual[1]) * 3600 + int(usual[2]) * 60 + float(usual[3])
     day, clock = "", text.strip()
     if match := _DATE.fullmatch(clock):
         day, clock = match[1], match[2] or "0:00"
