@@ -21,7 +21,10 @@ from metroloop.testing import (
 from scenarios.errors import InputError
 from tests import tiny
 
-SEARCH = settings(max_examples=300, derandomize=True, phases=[Phase.generate, Phase.shrink])
+# Where CI is set, Hypothesis would print a blob after each case.
+SEARCH = settings(
+    max_examples=300, derandomize=True, print_blob=False, phases=[Phase.generate, Phase.shrink]
+)
 FIRST_FOUND = settings(SEARCH, phases=[Phase.generate])
 
 
