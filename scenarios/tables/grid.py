@@ -18,6 +18,8 @@ from scenarios.tables.numbers import Exact, ambiguity, decimal_mark, is_ambiguou
 from scenarios.tables.writing import FORMULA
 
 _UNSEEN = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+# Many reporting systems save one of these under the name .xls.
+_MARKUP = re.compile(rb"\W*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -109,8 +111,11 @@ def open_grid(
         _require_file(path)
         limits.refuse_past(largest, path.stat().st_size, "bytes", "Take one line and one day.")
         with path.open("rb") as stream:
-            if stream.read(4) in workbook.SIGNATURES:
+            if (start := stream.read(64)).startswith(workbook.SIGNATURES):
                 return _open_sheet(path, sheet, fits)
+            if _MARKUP.match(start):
+                remedy = "Open it in a spreadsheet, and save it as xlsx or CSV."
+                raise InputError("this is a web page or XML, whatever its name says", remedy)
             stream.seek(0)
             encoding = detect_encoding(stream, file=path, known=known, encoding=encoding)
         if sheet is not None:

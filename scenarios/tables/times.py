@@ -53,6 +53,8 @@ def split_moment(text: str) -> tuple[str, float]:
         days = max(1, *(int(part) for part in re.findall(r"\b\d\d?\b", day) or "1"))
         zero = "1899" in day or re.search(r"\b00?\b", day)
         return "", time_s + (0 if zero else days * DAY_S)
+    if day.startswith("1904-01-"):  # day zero of a workbook from an older Mac
+        return "", time_s + (int(day[8:]) - 1) * DAY_S
     return day, time_s
 
 

@@ -5,13 +5,13 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
-from functools import reduce
 from pathlib import Path
 
 from scenarios import limits
 from scenarios.clock import format_clock
 from scenarios.errors import InputError, suggest
 from scenarios.tables.numbers import Exact
+from scenarios.tables.spoilt import column_number, spoilt_cells
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^<>/]*><(?!/)')
@@ -44,15 +44,22 @@ def choose_sheet(wanted: str, names: list[str]) -> str:
 
 
 def sheet_rows(path: Path, sheet: str) -> list[tuple[int, list[str]]]:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     with _unreadable(path), path.open("rb") as stream:
-        cells = CalamineWorkbook.from_filelike(stream).get_sheet_by_name(sheet)
+        book = CalamineWorkbook.from_filelike(stream)
+        cells = book.get_sheet_by_name(sheet)
         top, left = cells.start or (0, 0)
-        return [
-            (number, [""] * left + [_text(value) for value in row])
-            for number, row in enumerate(cells.to_python(), top + 1)
-        ]
+        rows = {
+            index: [""] * left + [_text(value) for value in row]
+            for index, row in enumerate(cells.to_python(), top)
+        }
+        worksheets = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        for index, column, text in spoilt_cells(path, worksheets, sheet):
+            row = rows.setdefault(index, [])
+            row += [""] * (column + 1 - len(row))
+            row[column] = row[column] or text
+        return [(index + 1, row) for index, row in sorted(rows.items())]
 
 
 def _text(value: object) -> str:
@@ -80,8 +87,7 @@ def _refuse_huge(path: Path) -> None:
         for name in archive.namelist():
             rows = columns = 0
             for cell in _FILLED_CELL.finditer(archive.read(name) if "worksheets/" in name else b""):
-                column = reduce(lambda sum_, letter: sum_ * 26 + letter - 64, cell[1], 0)
-                rows, columns = max(rows, int(cell[2])), max(columns, column)
+                rows, columns = max(rows, int(cell[2])), max(columns, column_number(cell[1]))
             remedy = "Clear the stray cells far from the table, or save the sheet as CSV."
             limits.refuse_past(limits.SHEET_CELLS, rows * columns, "cells in a sheet", remedy)
 

@@ -1,5 +1,6 @@
 import datetime
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -94,6 +95,7 @@ def test_a_table_reads_the_same_however_it_is_saved(rows, text):
         ('from,run_s\n"A,5\nB,6\nC,7\n', "row 2: a quotation mark is never closed"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 256)), "not text"),
         (b"PK\x03\x04 cut short", "not a workbook"),
+        ("<html><table><tr><td>from</td>", "a web page or XML"),
     ],
 )
 def test_a_damaged_table_is_refused_at_its_place(rows, content, message):
@@ -195,3 +197,22 @@ def test_text_that_a_spreadsheet_would_run_stays_text_and_reads_back(tmp_path):
     saved = (tmp_path / "t.csv").read_bytes()
     assert saved.startswith(b"\xef\xbb\xbfname,n\n'=1+1,-1.2340\n'+A")
     assert [row.cells[0] for row in open_grid(tmp_path / "t.csv")] == ["name", *names]
+
+
+def test_an_error_or_a_formula_with_no_value_is_not_a_blank(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["other", None, 1])
+    book.create_sheet("A & B").append([1, "#REF!", None, "=A1+1"])
+    book.save(tmp_path / "book.xlsx")
+    (row,) = open_grid(tmp_path / "book.xlsx", sheet="A & B")
+    assert row.cells == ["1", "#REF!", "", "#formula with no saved value"]
+    assert [row.cells for row in open_grid(tmp_path / "book.xlsx")] == [["other", "", "1"]]
+
+
+def test_an_xls_workbook_reads_as_an_xlsx_does():
+    """The invented file was written with xlwt, and counts its days from 1904."""
+    path = Path(__file__).with_name("invented.xls")
+    (times,) = open_grid(path, sheet="Times")
+    assert [parse_time(text) / 3600 for text in times.cells] == [7.5, 25.5, 25.5]
+    (counts,) = open_grid(path, sheet="Counts")
+    assert counts.cells == ["Opéra", "#error", "", "1234.5"]
