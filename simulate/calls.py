@@ -64,6 +64,19 @@ class Calls:
         """Each trip's last call."""
         return np.flatnonzero(self.last)
 
+    @cached_property
+    def under_way(self) -> Ints:
+        """For each trip, how many have set out and not yet arrived, once it has set out."""
+        left_s, done_s = self.departure_s[self.starts], self.arrival_s[self.ends]
+        turn = np.argsort(np.argsort(left_s, kind="stable"))
+        return turn + 1 - np.searchsorted(np.sort(done_s), left_s + 1e-7)
+
+    def in_period(self, call: int) -> int:
+        """The same call of the trip's first measured repeat."""
+        repeats = np.array([trip is self.trips[self.trip[call]] for trip in self.trips])
+        alike = self.starts[repeats] + call - self.starts[self.trip[call]]
+        return int(alike[self.measured[alike].argmax()])
+
     def trip_name(self, call: int) -> str:
         return self.trips[self.trip[call]].name
 

@@ -57,7 +57,8 @@ def draw_up(scenario: Scenario, calls: Calls) -> Roster:
     return Roster(
         trains=named | _unnamed_trains(calls, inferred, set(named)),
         links=links + inferred,
-        fleet=fleet if balanced else None,
+        # A name given to two trips at once is no way to save a train.
+        fleet=max(fleet, int(calls.under_way.max())) if balanced else None,
         squeezed=[k for k in inferred if k.planned_s < k.needs_s - _slack_s(scenario)],
         borrowed=borrowed,
     )

@@ -66,7 +66,7 @@ def measure(evidence: Evidence) -> Measured:
     return Measured(
         trips=int(trips) if trips.is_integer() else trips,
         min_headway_s=tidy(gaps_s.min(initial=np.inf)),
-        peak_running=_peak_running(evidence),
+        peak_running=int(calls.under_way.max()),
         fleet=evidence.schedule.roster.fleet,
         energy_kwh=tidy(evidence.total("energy_kwh")),
         cost=tidy(_cost(evidence)),
@@ -95,13 +95,6 @@ def headway_bands(evidence: Evidence) -> list[HeadwayBand]:
         for platform in calls.by_platform(calls.measured & ~np.isnan(gaps_s), calls.departure_s)
         for band in np.split(platform, np.flatnonzero(np.diff(start_s[platform])) + 1)
     ]
-
-
-def _peak_running(evidence: Evidence) -> int:
-    """The most trips at once between their first departure and their last arrival."""
-    calls = evidence.calls
-    left_s, done_s = np.sort(calls.departure_s[calls.starts]), np.sort(calls.arrival_s[calls.ends])
-    return int(np.max(np.arange(1, len(left_s) + 1) - np.searchsorted(done_s, left_s + 1e-7)))
 
 
 def _cost(evidence: Evidence) -> float | None:

@@ -37,7 +37,7 @@ def key_figures(measured: Measured, currency: str = "") -> dict[str, str]:
     """The figures that are known, by label, each with its unit."""
     figures = {
         "trips": (measured.trips, 1, f", at most {measured.peak_running} at once"),
-        "fleet": (measured.fleet, 0, " trains"),
+        "fleet": (measured.fleet, 0, " train" if measured.fleet == 1 else " trains"),
         "shortest headway": (measured.min_headway_s, 1, " s"),
         "energy": (measured.energy_kwh, 1, " kWh"),
         "cost": (measured.cost, 0, f" {currency}".rstrip()),

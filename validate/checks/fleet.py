@@ -48,11 +48,7 @@ def _shortage(evidence: Evidence, needs: int, has: int) -> Violation:
             f"and needs {figure(link.needs_s)} s"
         )
     else:
-        out = np.sort([calls.starts[trips[0]] for trips in roster.trains.values()])
-        out = out[np.argsort(calls.arrival_s[out], kind="stable")]
-        back_s = np.sort([calls.departure_s[calls.ends[t[-1]]] for t in roster.trains.values()])
-        in_service = np.arange(1, len(out) + 1) - np.searchsorted(back_s, calls.arrival_s[out])
-        call = int(out[np.argmax(in_service > has)] if in_service.max() > has else out[-1])
+        call = calls.in_period(_first_without_a_train(evidence, has))
         message += "; none is free for this trip"
     first = Occurrence(call, calls.trip_name(call), float(calls.departure_s[call]), needs)
     return Violation(
@@ -67,11 +63,21 @@ def _shortage(evidence: Evidence, needs: int, has: int) -> Violation:
     )
 
 
+def _first_without_a_train(evidence: Evidence, has: int) -> int:
+    calls, duties = evidence.calls, evidence.schedule.roster.trains.values()
+    out = np.sort([calls.starts[trips[0]] for trips in duties])
+    out = out[np.argsort(calls.arrival_s[out], kind="stable")]
+    back_s = np.sort([calls.departure_s[calls.ends[trips[-1]]] for trips in duties])
+    in_service = np.arange(1, len(out) + 1) - np.searchsorted(back_s, calls.arrival_s[out])
+    beyond = np.append(out[in_service > has], calls.starts[calls.under_way > has])
+    return int(beyond[calls.arrival_s[beyond].argmin()] if len(beyond) else out[-1])
+
+
 def _never_back(evidence: Evidence, has: int) -> Violation:
     calls = evidence.calls
     starts = calls.starts[evidence.schedule.came_from[calls.starts] < 0]
     station, _ = Counter(calls.station[starts].tolist()).most_common(1)[0]
-    call = int(starts[calls.station[starts] == station][-1])
+    call = calls.in_period(starts[calls.station[starts] == station][-1])
     return Violation(
         kind="never_back",
         place=evidence.station(call),

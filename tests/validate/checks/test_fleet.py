@@ -76,3 +76,19 @@ def test_trains_that_have_finished_do_not_count_towards_the_first_shortage():
     verdict = day(*(trip(name, "AB", at_s, train=name) for name, at_s in starts_s.items()), fleet=1)
     assert fault(verdict, "fleet") == ("too_few", "A", "c", 2130, 2, 1)
     assert verdict.checks["fleet"].unit == "trains"
+
+
+def test_one_name_for_two_trips_at_once_saves_no_train():
+    verdict = day(trip("a", "ABC", 0, train="1"), trip("b", "CBA", 100, train="1"), fleet=1)
+    assert verdict.failed == ["fleet", "turnback"]
+    assert verdict.measured.fleet == verdict.measured.peak_running == 2
+    assert str(verdict.checks["fleet"].violations[0]) == (
+        "C, trip b at 00:02:10: needs 2 trains and has 1; none is free for this trip"
+    )
+
+
+def test_a_periodic_shortage_is_placed_at_a_time_in_the_period():
+    never_back = day(trip("down", "CBA", 0, every_s=300), fleet=99)
+    assert fault(never_back, "fleet")[:4] == ("never_back", "C", "down", 30)
+    (short,) = periodic(fleet=1).checks["fleet"].violations
+    assert (short.place, short.time_s) in {("A", 30), ("C", 180)}
