@@ -38,22 +38,25 @@ def check_capacity(evidence: Evidence) -> Check:
         [load],
         violations=list(_without_a_train(evidence)),
         unjudged=["No demand falls within the period. Mend [period]."] if nobody else [],
-        notes=list(_beyond_demand(evidence)),
+        notes=[] if evidence.calls.periodic else list(_hours_apart(evidence)),
         if_nothing="Add train.capacity.",
     )
 
 
-def _beyond_demand(evidence: Evidence) -> Iterator[str]:
-    """A pass on one hour's demand must not read as a pass for the whole day."""
-    calls, edges_s = evidence.calls, evidence.day.flow.edges_s
-    if calls.periodic:
-        return
-    start_s, end_s = edges_s[1], edges_s[-2]
+def _hours_apart(evidence: Evidence) -> Iterator[str]:
+    """Where a day and its demand cover different hours, the result can mislead either way."""
+    calls, flow = evidence.calls, evidence.day.flow
+    start_s, end_s, opens_s = flow.edges_s[1], flow.edges_s[-2], calls.departure_s.min()
     before = calls.arrival_s[calls.ends] < start_s - 3600
     if np.any(before | (calls.departure_s[calls.starts] > end_s + 3600)):
         yield (
             f"Demand covers only {format_clock(start_s)} to {format_clock(end_s)}. "
             "Trains at other times are taken as empty."
+        )
+    if (early := flow.passengers(-np.inf, opens_s - 3600).sum()) >= 0.5:
+        yield (
+            f"{early:,.0f} passengers come over an hour before the first train, "
+            f"at {format_clock(opens_s, 0)}, and are taken to wait for it."
         )
 
 

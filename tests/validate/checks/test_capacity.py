@@ -127,3 +127,13 @@ def test_a_single_passenger_with_no_train_fails_it():
     verdict = day(trip("a", "AB", 0), demand=demand)
     assert fault(verdict, "capacity") == ("no_train", "A (up)", None, 0, 1, 0)
     assert len(verdict.violations) == 1
+
+
+def test_passengers_who_come_hours_before_the_first_train_are_noted():
+    demand = Demand([[0, 0, 0], [0, 0, 0], [100, 0, 0]])
+    assert day(trip("a", "CBA", 3570), demand=demand).checks["capacity"].notes == ()
+    # Half of the hour's demand has come by 00:30.
+    assert day(trip("a", "CBA", 5370), demand=demand).checks["capacity"].notes == (
+        "50 passengers come over an hour before the first train, at 01:30:00, "
+        "and are taken to wait for it.",
+    )
