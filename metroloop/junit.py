@@ -10,6 +10,7 @@ from scenarios.staging import StrPath, staged
 from validate.findings import Check
 from validate.verdict import Verdict
 
+_INPUTS = (".csv", ".ods", ".toml", ".txt", ".xls", ".xlsx")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -18,6 +19,8 @@ def write_junit(path: StrPath, verdict: Verdict) -> None:
     path = Path(path)
     if path.is_dir():
         raise InputError("this is a folder", "Name a file, such as checks.xml.", file=path)
+    if path.suffix.lower() in _INPUTS and path.exists():
+        raise InputError("this file would be lost", "Name another, such as checks.xml.", file=path)
     root = Element("testsuites", name="metroloop")
     root.append(suite := _suite(verdict))
     root.attrib |= {key: suite.attrib[key] for key in ("tests", "failures", "errors")}

@@ -44,3 +44,10 @@ def test_names_and_notes_stay_text_and_the_file_stays_xml(tmp_path):
 def test_a_folder_is_refused(tmp_path):
     with pytest.raises(InputError, match="this is a folder"):
         write_junit(tmp_path, awkward.bare())
+
+
+def test_a_timetable_named_by_mistake_is_not_overwritten(tmp_path):
+    (path := tmp_path / "timetable.CSV").write_text("trip,station")
+    with pytest.raises(InputError, match="would be lost"):
+        write_junit(path, awkward.bare())
+    assert path.read_text() == "trip,station"
