@@ -16,16 +16,16 @@ _HEADINGS = {
     "trip": re.compile(
         r"(stations?|stops?|trips?|service|run|车次|车站)+(id|no|number|name)?|up|down"
     ),
-    "train": re.compile(r"(train|block|vehicle)(id|no|number)?"),
+    "train": re.compile(r"(train|block|vehicle|rake|(train)?set)(id|no|number)?"),
     "every": re.compile(r"everys?"),
     "aside": re.compile(
-        r"km|miles?|(distance|chainage)k?m?|code|notes?|remarks?|platforms?|direction"
-        r"|(run|running|journey)times?(s|min)?|mins?|minutes"
+        r"km|miles?|(dist|distance|chainage)k?m?|code|notes?|remarks?|platforms?|direction"
+        r"|((run|running|journey)times?|dwell(time)?)(s|min)?|mins?|minutes"
     ),
 }
 _SHORTHAND = re.compile(
     r"\b(then|and) (every|at (these|the same))|\bevery \d.*\b(until|till|to)\b"
-    r"|past (each|every|the) hour",
+    r"|past (each|every|the) hour|^every\W+(\d|min)",
     re.IGNORECASE,
 )
 

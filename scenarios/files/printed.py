@@ -9,11 +9,15 @@ from itertools import islice, pairwise
 from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.files.labels import heading_of, kind_of, stands_for_trips, station_of
-from scenarios.files.trips import Draft, Stop, is_no_time, refuse_several_days
+from scenarios.files.trips import Draft, Stop, is_no_time
 from scenarios.line import Line
+from scenarios.tables.days import names_days
 from scenarios.tables.grid import Cell, Grid, Row
 from scenarios.tables.numbers import is_number
-from scenarios.tables.times import is_time
+from scenarios.tables.table import heading_key
+from scenarios.tables.times import is_time, split_moment
+
+_PACKED = re.compile(r"[0-2]\d[0-5]\d([0-5]\d)?")
 
 
 @dataclass
@@ -23,13 +27,21 @@ class _Block:
     headings: dict[str, list[Cell]] = field(default_factory=dict)
     rows: list[tuple[str, str, list[Cell]]] = field(default_factory=list)
 
+    def continues(self, above: "_Block") -> bool:
+        """Whether these are the same trips further on, after a remark or a page's headings."""
+        mine, theirs = ([station for station, *_ in block.rows] for block in (self, above))
+        shared = set(mine) & set(theirs)
+        named = self.headings.keys() & above.headings.keys() & {"trip", "train"}
+        return (not shared or shared == {mine[0]} == {theirs[-1]}) and all(
+            [c.text for c in self.headings[name]] == [c.text for c in above.headings[name]]
+            for name in named
+        )
 
-def is_printed(grid: Grid, line: Line) -> bool:
-    """Whether the first rows name two stations and hold times."""
+
+def names_stations(grid: Grid, line: Line) -> bool:
+    """Whether the first rows name two of the line's stations."""
     texts = {text for row in grid.head for text in row.cells}
-    # Among a workbook's sheets, stations and plain numbers are as likely to be demand.
-    timed = any(map(is_time, texts)) or not grid.sheet
-    return timed and len({station_of(text, line)[0] for text in texts} - {""}) > 1
+    return len({station_of(text, line)[0] for text in texts} - {""}) > 1
 
 
 def read_printed(grid: Grid, line: Line) -> list[Draft]:
@@ -37,41 +49,76 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
     rows: list[Row] = list(islice(grid, 4 * limits.CALLS // width + 1))
     limits.refuse_past(4 * limits.CALLS, len(rows) * width, "cells", "Take one line and one day.")
     cells = [[Cell(row, column) for column in range(width)] for row in rows]
-    named = {text for row in rows for text in row.cells if not is_time(text)}
-    stations = {text for text in named if station_of(text, line)[0]}
-    remarks = named - stations
-    _refuse_remarks([cell for row in cells for cell in row if cell.text in remarks], grid)
+    texts = {text for row in rows for text in row.cells}
+    times = set(filter(is_time, texts))
+    stations = {text for text in texts - times if station_of(text, line)[0]}
+    remarks = texts - times - stations - {""}
+    _refuse_remarks([cell for row in cells for cell in row if cell.text in remarks], times, grid)
     columns = [list(column) for column in zip(*cells, strict=True)]
-    down, across = (
-        [len({cell.text for cell in run} & stations) for run in runs] for runs in (columns, cells)
-    )
-    lists = (column for column, count in zip(columns, down, strict=True) if not count)
-    if width <= 8 and any(map(_names_trips, lists)):
+    others = (column for column in columns if stations.isdisjoint(cell.text for cell in column))
+    if width <= 8 and any(map(_names_trips, others)):
         raise InputError(
             "this seems to have a row for each call, under headings that are not known",
             "Head the columns trip, station, arrival and departure.",
         )
+    down, across = ([_listed(run, stations, times) for run in runs] for runs in (columns, cells))
     if max(across) > max(down):
-        cells, down = columns, across
-    # The two directions may stand side by side, each with a column of stations.
-    starts = [at for at, count in enumerate(down) if count > max(1, max(down) / 2)]
+        cells, columns, down = columns, cells, across
     drafts = [
         draft
-        for start, end in pairwise([*starts, len(down)])
-        for block in _blocks([run[start:end] for run in cells], grid, line)
-        for draft in _drafts(block)
+        for part in _parts(columns, down)
+        for block in _blocks([[run[at] for at in part] for run in cells], grid, line)
+        for draft in _drafts(block, grid, clocked=bool(times))
     ]
     return _named_apart(drafts)
 
 
-def _refuse_remarks(remarks: list[Cell], grid: Grid) -> None:
-    """Those that say that the columns are not the whole of one day."""
-    refuse_several_days(remarks, grid)
+def _listed(run: list[Cell], stations: set[str], times: set[str]) -> int:
+    """How many stations a row or column lists. A trip's may name some too, as its two ends."""
+    named = {cell.text for cell in run} & stations
+    return len(named) if len(named) > sum(cell.text in times for cell in run) else 0
+
+
+def _parts(columns: list[list[Cell]], listed: list[int]) -> list[list[int]]:
+    """Each column of stations, and then those of its trips. The directions may stand side by side.
+
+    The stations may also stand in the middle, with a direction on each side.
+    """
+    starts = [at for at, count in enumerate(listed) if count > max(1, max(listed) / 2)]
+    parts = [list(range(start, end)) for start, end in pairwise([*starts, len(columns)])]
+    if parts:
+        parts[0][1:1] = (at for at in range(starts[0]) if _holds_times(columns[at]))
+    return parts
+
+
+def _holds_times(column: list[Cell]) -> bool:
+    """Clock times, or two or more like 0730 and no other number."""
+    numbers = [cell.text for cell in column[1:] if is_number(cell.text)]
+    packed = len(numbers) > 1 and all(map(_PACKED.fullmatch, numbers))
+    return packed or any(is_time(cell.text) for cell in column)
+
+
+def _refuse_remarks(remarks: list[Cell], times: set[str], grid: Grid) -> None:
+    """Those that say that the columns are not the whole of one day, as they are written."""
+    days = [cell for cell in remarks if names_days(cell.text)]
+    for cell in days:
+        if cell.text.casefold() != days[0].text.casefold():
+            error = InputError(
+                f"the table has trips for '{days[0].text}' and for '{cell.text}'",
+                "Keep one day's trips in a file or sheet, without these labels.",
+            )
+            raise grid.locate(error, *cell)
+    afternoon = any(split_moment(text)[1] >= 13 * 3600 for text in times)
     for cell in remarks:
         if stands_for_trips(cell.text):
             error = InputError(
                 f"'{cell.text[:60]}' stands for trips that are not listed",
                 "Write every trip out and take the note away, or use a row headed every_s.",
+            )
+            raise grid.locate(error, *cell)
+        if heading_key(cell.text) == "pm" and not afternoon:
+            error = InputError(
+                f"'{cell.text}' stands apart from its times", "Write them like 19:30 or 7:30 PM."
             )
             raise grid.locate(error, *cell)
 
@@ -109,10 +156,16 @@ def _blocks(rows: list[list[Cell]], grid: Grid, line: Line) -> list[_Block]:
             kinds = len(filled) > 1 and all(map(kind_of, filled)) and len(filled[0]) > 1
             # A row that says what it is outranks a title.
             blocks[-1].headings["kind" if kinds else heading or "title"] = cells
-    return blocks
+    joined = blocks[:1]
+    for block in blocks[1:]:
+        if block.continues(joined[-1]):
+            joined[-1].rows += block.rows
+        else:
+            joined.append(block)
+    return joined
 
 
-def _drafts(block: _Block) -> Iterator[Draft]:
+def _drafts(block: _Block, grid: Grid, *, clocked: bool) -> Iterator[Draft]:
     def heading(name: str, column: int) -> Cell | None:
         cells = block.headings.get(name)
         return cells[column] if cells and cells[column].text else None
@@ -120,7 +173,7 @@ def _drafts(block: _Block) -> Iterator[Draft]:
     names = next((name for name in ("trip", "train", "title") if name in block.headings), "")
     trips: list[tuple[int, list[int]]] = []
     for column in range(len(block.rows[0][2]) if block.rows else 0):
-        name, kind = heading(names, column), heading("kind", column)
+        name, kind = heading(names, column) or heading("title", column), heading("kind", column)
         if name and heading_of(name.text) == "aside":
             continue
         if trips and kind and kind_of(kind.text) == "departure" and len(trips[-1][1]) == 1:
@@ -135,6 +188,12 @@ def _drafts(block: _Block) -> Iterator[Draft]:
             for column in columns
             if not (is_no_time(cells[column].text) or kind_of(cells[column].text))
         ]
+        if clocked and written and all(is_number(cell.text) for *_, cell in written):
+            error = InputError(
+                "these are plain numbers, among trips that have clock times",
+                "Write them like 07:30, or head them 'km' or 'notes' if they are no trip.",
+            )
+            raise grid.locate(error, *written[0][2])
         for stops in _one_way(_stops(written)):
             yield Draft(
                 name.text if name else f"trip {first + 1}",

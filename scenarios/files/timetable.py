@@ -7,27 +7,33 @@ from functools import cache, partial
 from scenarios import limits
 from scenarios.clock import format_clock, parse_clock
 from scenarios.errors import InputError
-from scenarios.files.printed import is_printed, read_printed
-from scenarios.files.trips import Draft, Stop, build_trips, is_no_time, refuse_several_days
+from scenarios.files.printed import names_stations, read_printed
+from scenarios.files.trips import Draft, Stop, build_trips, is_no_time
 from scenarios.line import Line
 from scenarios.ridership.matching import spellings
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
-from scenarios.tables.dates import names_days
+from scenarios.tables.days import refuse_several_days
+from scenarios.tables.delimited import NULLS
 from scenarios.tables.grid import Cell, Grid, Row, open_grid
 from scenarios.tables.table import Table, find_table, require_table
+from scenarios.tables.times import is_time
 from scenarios.tables.writing import write_table
 from scenarios.timetable import Timetable, Trip
 
 _COLUMNS = {
     "trip": "trip_id trip_no trip_name trip_number 车次 service run train train_no train_number",
     "station": "station_name stop_name stop station_id stop_id station_code 车站 站名",
-    "arrival": "arrival_time arrival_s arr arr_time arrive arrives 到达 到达时间",
-    "departure": "departure_time departure_s dep dep_time depart departs 出发 出发时间 time",
-    "train": "train_id block block_id vehicle vehicle_id",
+    "arrival": "arrival_time arrival_s arr arr_time arrive arrives 到达 到达时间 "
+    "scheduled_arrival planned_arrival",
+    "departure": "departure_time departure_s dep dep_time depart departs 出发 出发时间 "
+    "scheduled_departure planned_departure time",
+    "train": "train_id block block_id vehicle vehicle_id rake rake_id trainset",
     "every_s": "every",
 }
 _NEEDED = ("trip", "station", "arrival", "departure")
+_NO_TRAIN = {"", "-", "–", "—", *NULLS}
+_TIMING = re.compile(r"(?<![a-z])(arr|dep(?!ot)|dwell)", re.IGNORECASE)
 
 
 def read_timetable(path: StrPath, scenario: Scenario) -> Timetable:
@@ -52,23 +58,36 @@ def _listed(grid: Grid) -> Table | None:
 
 
 def _holds_timetable(grid: Grid, line: Line) -> bool:
-    return bool(_listed(grid)) or is_printed(grid, line)
+    # Among a workbook's sheets, stations and plain numbers are as likely to be demand.
+    timed = any(is_time(text) for row in grid.head for text in row.cells)
+    return bool(_listed(grid)) or (timed and names_stations(grid, line))
 
 
 def _drafts(grid: Grid, line: Line) -> list[Draft]:
     if table := _listed(grid):
         table.refuse_misspelt(_COLUMNS)
         table.refuse_other_units({"(every|headway)": "every_s"})
-        for column in table.unread:
-            if any(names_days(row.cell(column)) for row in grid.head):
-                refuse_several_days((Cell(row, column) for row in table), grid)
+        _refuse_unread_times(table)
+        refuse_several_days(table, table, "Keep one day's trips, or take the column out.")
         return _read_rows(table, line)
     # Two of a list's headings show that it lacks the third, and is no printed table.
     pairs = (("trip", "departure"), ("station", "arrival"), ("station", "departure"))
     listing = any(find_table(grid, _COLUMNS, pair) for pair in pairs)
-    if not listing and is_printed(grid, line):
+    if not listing and names_stations(grid, line):
         return read_printed(grid, line)
     return _read_rows(require_table(grid, _COLUMNS, _NEEDED), line)
+
+
+def _refuse_unread_times(table: Table) -> None:
+    """With one of a call's two times, its dwell would count as running time."""
+    for absent in {"arrival", "departure"} - table.columns.keys():
+        for column in table.unread:
+            if _TIMING.search(heading := table.header.cells[column]):
+                error = InputError(
+                    f"'{heading}' is not read, and no column is headed '{absent}'",
+                    "Give each call's times under arrival and departure.",
+                )
+                raise table.grid.locate(error, table.header, column)
 
 
 def _joined(parts: list[list[Trip]], grids: list[Grid], line: Line) -> tuple[Trip, ...]:
@@ -122,7 +141,7 @@ def _add_row(draft: Draft, table: Table, row: Row, station: str) -> None:
             f"trip '{draft.name}' has no time at {station}",
             "Give one, or write 'pass' if the train does not stop.",
         )
-    if train := table.text(row, "train"):
+    if (train := table.text(row, "train")) not in _NO_TRAIN:
         _refuse_second(draft, "train", draft.train, train)
         draft.train = str(train)
     if every := table.text(row, "every_s"):

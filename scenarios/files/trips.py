@@ -1,25 +1,25 @@
 """From the cells of a timetable, in any layout, to its trips."""
 
 import logging
+import re
 from bisect import bisect_left
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from scenarios.clock import DAY_S
+from scenarios.clock import DAY_S, format_clock
 from scenarios.errors import InputError
 from scenarios.line import Line
 from scenarios.scenario import Scenario
-from scenarios.tables.dates import names_days
 from scenarios.tables.grid import Cell, Grid
 from scenarios.tables.moments import looks_packed, time_reader
 from scenarios.tables.numbers import is_number, parse_number
-from scenarios.tables.times import EARLY_S, parse_time
+from scenarios.tables.times import EARLY_S, parse_time, without_placeholders
 from scenarios.timetable import Call, Trip
 
-_PASSES = ("pass", "passes", "skip", "x", "n/a")
+# A mark or a word. "#####" is a time that a spreadsheet could not show, and "?" one not yet known.
+_NO_TIME = re.compile(r"(?:[^\w#?]|_)*|pass|passes|skip|x|n/a|null|nan", re.IGNORECASE)
 _USUAL_RUN_S = (10, 3 * 3600)
 
 
@@ -46,7 +46,7 @@ class Draft:
 
 def is_no_time(text: str) -> bool:
     """Whether a cell is blank, or one of the marks that stand where a train does not stop."""
-    return not any(map(str.isalnum, text)) or text.casefold() in _PASSES
+    return bool(_NO_TIME.fullmatch(text))
 
 
 def build_trips(drafts: list[Draft], grid: Grid, scenario: Scenario) -> list[Trip]:
@@ -63,6 +63,8 @@ def build_trips(drafts: list[Draft], grid: Grid, scenario: Scenario) -> list[Tri
         return trips
     if all(is_number(text) and text[0] != "-" for text in times):
         _refuse_other_units(trips, grid)
+    elif max(times.values()) < 13 * 3600:
+        _refuse_twelve_hours(trips, grid)
     return _with_late_trips_last(trips, grid) if max(times.values()) < DAY_S else trips
 
 
@@ -93,11 +95,26 @@ def _refuse_other_units(trips: list[Trip], grid: Grid) -> None:
         raise grid.locate(error)
 
 
+def _refuse_twelve_hours(trips: list[Trip], grid: Grid) -> None:
+    """Public timetables may mark the afternoon in bold type alone."""
+    for noon_s, next_s in pairwise(trip.calls[0].departure_s for trip in trips):
+        if noon_s >= 12 * 3600 and 3600 <= next_s < 2 * 3600:
+            error = InputError(
+                f"a trip at {format_clock(next_s)} follows one at {format_clock(noon_s)}, "
+                "as on a 12-hour clock",
+                "Write afternoon times like 13:10 or 1:10 PM.",
+            )
+            raise grid.locate(error)
+
+
 def _trip(draft: Draft, times: dict[str, float], grid: Grid, line: Line) -> Trip:
     calls = [
         Call(s.station, times[s.arrival or s.departure], times[s.departure or s.arrival])
         for s in draft.stops
     ]
+    if len(calls) > 1:
+        first, last = without_placeholders(calls[0][1:], calls[-1][1:])
+        calls[0], calls[-1] = Call(calls[0].station, *first), Call(calls[-1].station, *last)
     calls = _over_midnight(calls)
     order = _order(calls, line, scattered=draft.scattered)
     calls = [calls[index] for index in order]
@@ -177,15 +194,3 @@ def _with_late_trips_last(trips: list[Trip], grid: Grid) -> list[Trip]:
         else trip
         for trip, start_s in zip(trips, starts, strict=True)
     ]
-
-
-def refuse_several_days(cells: Iterable[Cell], grid: Grid) -> None:
-    """Weekday and Sunday trips would be judged as if they ran together."""
-    days = (cell for cell in cells if names_days(cell.text))
-    first = next(days, None)
-    if first and (other := next((c for c in days if c.text.lower() != first.text.lower()), None)):
-        error = InputError(
-            f"the table has trips for '{first.text}' and for '{other.text}'",
-            "Keep one day's trips in a file or sheet, without these labels.",
-        )
-        raise grid.locate(error, *other)

@@ -11,7 +11,7 @@ from scenarios.errors import InputError
 from scenarios.ridership.flows import Finder, Flow, Reading, is_total, parse_count
 from scenarios.ridership.slices import SLICE_COLUMNS, names_slice, read_slices
 from scenarios.settings import Period
-from scenarios.tables.dates import names_days
+from scenarios.tables.days import names_days
 from scenarios.tables.grid import Cell, Row
 from scenarios.tables.table import Table, heading_key
 

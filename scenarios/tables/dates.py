@@ -1,4 +1,4 @@
-"""Dates and kinds of day, as they are typed and as spreadsheets save them."""
+"""Dates, as they are typed and as spreadsheets save them."""
 
 import re
 from collections.abc import Iterable
@@ -9,14 +9,6 @@ from scenarios.errors import InputError
 EXCEL_EPOCH = date(1899, 12, 30)
 _YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))")
 _NAMED_MONTHS = ("%d %b %Y", "%d %b %y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
-_DAY = r"(?:(?:mon|tues|wednes|thurs|fri|satur|sun|week|work|holi)day|weekend)s?"
-_DAY += "|mon|tue|wed|thu|fri|sat|sun"
-_DAYS = re.compile(rf"(?:{_DAY})(?:\W+(?:{_DAY}|to|and|only|public|service|timetable))*\W*")
-
-
-def names_days(text: str) -> bool:
-    """Whether a cell says which kind of day is meant, like "Mon-Fri" or "Sunday service"."""
-    return bool(_DAYS.fullmatch(text[:100].casefold()))
 
 
 def parse_date(day: str | date) -> date:

@@ -32,14 +32,17 @@ def time_reader(texts: Iterable[str], *, origin_s: float, separator: str) -> Cal
     distinct = set(texts)
     numbers = {text for text in distinct if ":" not in text and is_number(text)}
     read_number = _number_reader(numbers, origin_s, separator)
-    dates = parse_dates(filter(None, map(_written_date, distinct - numbers)))
+    clocks = distinct - numbers
+    dates = parse_dates(filter(None, map(_written_date, clocks)))
     first = min(dates.values(), default=None)
+    # To Excel this date means a time past 24:00, but Python puts it before every bare time.
+    lead_s = DAY_S * all(text.startswith("1900-01-01") for text in clocks)
 
     def read(text: str) -> float:
         if text in numbers:
             return read_number(text)
         day, time_s = split_moment(text)
-        return time_s + ((dates[day] - first).days * DAY_S if day and first else 0)
+        return time_s + ((dates[day] - first).days * DAY_S if day and first else -lead_s)
 
     return read
 

@@ -1,4 +1,4 @@
-"""Times and dates as they are typed, and as spreadsheets save them."""
+"""Times, with or without a date, as they are typed and as spreadsheets save them."""
 
 import re
 import unicodedata
@@ -24,6 +24,8 @@ _TIME = re.compile(
     r" ?(?:(?P<half>[ap])\.? ?(?:m\.?)?|h|uhr)? ?"
     r"(?:z|utc|(?(s)[+-]|\+)\d\d(?::?\d\d)?|\(?\+(?P<next>\d)\)?)?"
 )
+
+Times = tuple[float, float]  # a call's arrival and departure
 
 
 def parse_time(text: str) -> float:
@@ -64,6 +66,15 @@ def is_time(text: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def without_placeholders(first: Times, last: Times) -> tuple[Times, Times]:
+    """Some systems write 00:00:00 for a trip's first arrival and last departure, which it lacks."""
+    if first[0] == 0 and first[1] > 3600:
+        first = first[1], first[1]
+    if last[1] == 0 and abs(DAY_S - last[0]) > 3600:
+        last = last[0], last[0]
+    return first, last
 
 
 @lru_cache(maxsize=2**17)

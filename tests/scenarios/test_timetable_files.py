@@ -42,6 +42,7 @@ def workbook(path, **sheets):
         "7.00|7.02|7.03|7.05",
         "0.291666667|0.293055556|0.29375|0.295138889",
         "46085.291666667|46085.293055556|46085.29375|46085.295138889",
+        "1900-01-01 07:00:00|1900-01-01 07:02:00|1900-01-01 07:03:00|1900-01-01 07:05:00",
         "2026-03-04 07:00|2026-03-04T07:02:00|2026-03-04 07:03|2026-03-04 07:05",
     ],
 )
@@ -73,6 +74,11 @@ def test_rows_may_be_sorted_any_way(read, rows):
         "C,4,7:05,,,7:10",
         "Train,u,,Train,d\nA,7:00,,C,7:10\nB,7:02,,B,7:12\nB,7:03,,B,7:13\nC,7:05,,A,7:15",
         "trip,A,B (arr),B (dep),C\nu,7:00,7:02,7:03,7:05\nd,7:15,7:12,7:13,7:10",
+        "u,Trip,d\n7:00,A,7:15\n7:02,B,7:12\n7:03,B,7:13\n7:05,C,7:10",
+        "km,u,Trip,d\n0,0700,A,0715\n2,0702,B,0712\n2,0703,B,0713\n4,0705,C,0710",
+        "Trip,u,d\nA,7:00,7:15\nB,7:02,7:12\nB,7:03,7:13\nBus link,yes,no\nC,7:05,7:10",
+        "Trip,u,d\nA,7:00,7:15\nB,7:02,7:12\nTrip,u,d\nB,7:03,7:13\nC,7:05,7:10",
+        "Trip,u,d\nFrom,A,C\nTo,C,A\nA,7:00,7:15\nB,7:02,7:12\nB,7:03,7:13\nC,7:05,7:10",
         "Trip,u,d\nA,0,900\nB,120,720\nB,180,780\nC,300,600",
     ],
 )
@@ -146,6 +152,13 @@ def test_a_sheet_for_each_direction_is_one_timetable_and_rivals_must_be_named(tm
         ("station,arrival,departure\nA,0,0\nB,9,9", "no column is headed 'trip'"),
         (",u\nA,7:00\nBb,7:02\nC,7:05", "row 3, column A: 'Bb' is not a station"),
         (",u\nA,7:00\nB,7:O2\nC,7:05", "row 3, column B: '7:O2' is not a time"),
+        (",u\nA,7:00\nB,#####\nC,7:05", "row 3, column B: '#####' is not a time"),
+        (",,u\nA,0,7:00\nB,1200,7:02", "row 2, column B: these are plain numbers"),
+        (",u,v\nA,12:50,1:00\nB,12:52,1:02", "12-hour clock"),
+        (",u,v\n,am,pm\nA,7:00,7:00\nB,7:02,7:02", "row 2, column C: 'pm' stands apart"),
+        ("Trip,u\nEvery (min),5\nA,7:00\nB,7:02", "stands for trips that are not listed"),
+        ("trip,station,Arr. (hh:mm),departure\nu,A,7:00,7:01", "no column is headed 'arrival'"),
+        ("trip,station,arrival,dwell_s\nu,A,7:00,30", "'dwell_s' is not read"),
         (",u\nA,7:00\nB,6:02\nC,7:05", "row 3: trip 'u' goes back in time at B"),
         (HEADER + "".join(f"{n},A,{701 + n},\n{n},B,{703 + n},\n" for n in range(20)), "colon"),
         (HEADER + "".join(f"{n},A,0,\n" for n in range(20_001)), "past the limit of 20,000"),
@@ -202,9 +215,37 @@ def test_two_kinds_of_day_are_not_judged_as_one(read):
     with pytest.raises(InputError, match="trips for 'Monday to Friday' and for 'Sundays'"):
         read(f"Monday to Friday\n{printed}Sundays\n{printed}")
     rows = "u,A,7:00,Weekday\nu,B,7:02,Weekday\nv,A,7:00,Sat\nv,B,7:02,Sat\n"
-    with pytest.raises(InputError, match=r"row 4.*trips for 'Weekday' and for 'Sat'"):
-        read(f"trip,station,departure,days\n{rows}")
+    with pytest.raises(InputError, match=r"row 4.*'runs' gives one day here and another in row 2"):
+        read(f"trip,station,departure,runs\n{rows}")
+
+
+@pytest.mark.parametrize(
+    ("heading", "one", "other"), [("service_id", "WK", "SA"), ("jour", "4.3.2026", "5.3.2026")]
+)
+def test_a_column_that_is_not_read_may_not_hide_a_second_day(read, heading, one, other):
+    rows = "u,A,7:00,{0}\nu,B,7:02,{0}\nv,A,7:00,{1}\nv,B,7:02,{1}\n"
+    header = f"trip,station,departure,{heading}\n"
+    assert len(read(header + rows.format(one, one))) == 2
+    with pytest.raises(InputError, match="one day here and another"):
+        read(header + rows.format(one, other))
 
 
 def test_a_column_of_running_times_is_no_trip(read):
     assert [trip.name for trip in read("Trip,Run time,u\nA,0:00,7:00\nB,0:02,7:02\n")] == ["u"]
+
+
+@pytest.mark.parametrize("nothing", ["NULL", "-", "00:00:00"])
+def test_what_a_database_writes_for_nothing_is_no_time(read, nothing):
+    assert read(f"{HEADER}u,A,{nothing},7:00\nu,B,7:02,7:03\nu,C,7:05,{nothing}\n") == (UP,)
+
+
+def test_trips_with_a_dash_for_a_train_do_not_share_one(read):
+    assert read("trip,station,time,train\nu,A,7:00,-\nu,B,7:02,NULL\n")[0].train is None
+
+
+def test_a_printed_sheet_may_have_lost_its_time_format(tmp_path):
+    rows = [
+        ["Trip", "u"],
+        *([s, (420 + m) / 1440] for s, m in zip("ABBC", (0, 2, 3, 5), strict=True)),
+    ]
+    assert read_timetable(workbook(tmp_path / "t.xlsx", Up=rows), SCENARIO).trips == (UP,)
