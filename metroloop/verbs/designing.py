@@ -6,7 +6,7 @@ from typing import Any
 
 from metroloop.verbs.inputs import ScenarioLike, as_scenario
 from metroloop.verbs.planning import refuse_timetable_in_service
-from scenarios.errors import InputError, suggest
+from metroloop.verbs.stressing import refuse_bad_output
 from scenarios.files.timetable import write_timetable
 from scenarios.staging import StrPath, staged, write_json
 from validate.design.loop import design_plan
@@ -37,11 +37,7 @@ def design(
     each round as it ends.
     """
     refuse_timetable_in_service(out)
-    if figures is not None:  # now, not after the search
-        from metroloop.figures.files import FORMATS
-
-        if figures not in FORMATS:
-            raise InputError(f"'{figures}' is not a format for figures", suggest(figures, FORMATS))
+    refuse_bad_output(out, figures)
     result = design_plan(
         as_scenario(scenario),
         read_cases(cases),

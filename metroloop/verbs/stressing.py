@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from metroloop.saving import save_record, save_stress
 from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
-from scenarios.errors import InputError
+from scenarios.errors import InputError, suggest
 from scenarios.staging import StrPath, staged
 from validate.stress.campaign import stress_test
 from validate.stress.cases import read_cases
@@ -42,7 +42,8 @@ def stress(
     picks from it. `reliability` makes the result a gate. With `out`, an interrupted call resumes,
     and `replay` adds the record of one run to the files. `progress` is told (done, total).
     """
-    if replay not in (None, "worst") and replay not in range(runs):
+    refuse_bad_output(out, figures)
+    if replay not in (None, "worst") and runs > 0 and replay not in range(runs):
         raise InputError(f"there is no run {replay}", f"Give 'worst', or one from 0 to {runs - 1}.")
     scenario = as_scenario(scenario)
     unfinished = None if out is None else Path(out) / UNFINISHED
@@ -69,3 +70,15 @@ def stress(
                 save_record(result.replay(None if replay == "worst" else replay), folder)
         shutil.rmtree(unfinished, ignore_errors=True)
     return result
+
+
+def refuse_bad_output(out: StrPath | None, figures: str | None) -> None:
+    """Before long work, and not after it."""
+    if out is not None:
+        with staged(out):
+            pass
+    if figures is not None:
+        from metroloop.figures.files import FORMATS
+
+        if figures not in FORMATS:
+            raise InputError(f"'{figures}' is not a format for figures", suggest(figures, FORMATS))

@@ -11,7 +11,7 @@ from validate.stress.reliability import Reliability
 
 
 def design_headline(design: Design) -> str:
-    name, found, asked = design.scenario.name, design.reliability, _percent(design.target)
+    name, found, asked = design.scenario.name, design.reliability, _target(design.target)
     if found is None or design.plan is None:
         return f"FAIL  {name}: infeasible, as no plan keeps all the rules."
     plan = f"every {design.plan.headway_s:g} s with {_trains(design.plan.fleet)}"
@@ -19,7 +19,7 @@ def design_headline(design: Design) -> str:
         return f"PASS  {name}: running {plan} is certified {asked} reliable."
     return (
         f"FAIL  {name}: no plan was found that is surely {asked} reliable. "
-        f"The most reliable runs {plan}, and holds on {found.estimate:.1%} of days."
+        f"The most reliable runs {plan}, and holds on {found.percents[0]} of days."
     )
 
 
@@ -100,7 +100,7 @@ def price_rows(design: Design) -> list[dict[str, str]]:
         if price.candidate is not None:
             cells = _plan_cells(price.candidate, design.scenario, design.objective)
             cells["Over nominal"] = "" if price.extra is None else f"{price.extra:+.1%}"
-        rows.append({"Target": _percent(price.target), **cells})
+        rows.append({"Target": _target(price.target), **cells})
     return rows
 
 
@@ -108,7 +108,7 @@ def remedy_words(remedy: Remedy) -> str:
     found = remedy.candidate
     return (
         f"{remedy.text} {'That is enough' if remedy.enough else 'That helps, but is not enough'}: "
-        f"{found.reliability.estimate:.1%} of {found.reliability.runs:,} days hold, "
+        f"{found.reliability.percents[0]} of {found.reliability.runs:,} days hold, "
         f"every {found.plan.headway_s:g} s with {_trains(found.plan.fleet)}."
     )
 
@@ -126,7 +126,7 @@ def _plan_cells(found: Candidate, scenario: Scenario, objective: str) -> dict[st
         "Headway": f"{found.plan.headway_s:g} s",
         "Trains": str(found.plan.fleet),
         objective.capitalize(): _value(value, scenario, objective),
-        "Reliability": f"{found.reliability.estimate:.1%}",
+        "Reliability": found.reliability.percents[0],
     }
 
 
@@ -147,7 +147,7 @@ def _share(share: float | None) -> str:
     return "" if share is None else f"{share:.1%}"
 
 
-def _percent(share: float) -> str:
+def _target(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 

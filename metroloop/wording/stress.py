@@ -22,16 +22,15 @@ SCORE_LABELS = {
 
 def stress_headline(stress: Stress) -> str:
     reliability, threshold = stress.reliability, stress.threshold
-    found = (
-        f"{stress.verdict.scenario.name}: {reliability.estimate:.1%} of {stress.runs:,} days meet "
-        f"the targets (95% interval {reliability.low:.1%} to {reliability.high:.1%})."
-    )
+    days = f"{stress.runs:,} days meet" if stress.runs > 1 else "1 day meets"
+    name, (share, low, high) = stress.verdict.scenario.name, reliability.percents
+    found = f"{name}: {share} of {days} the targets (95% interval {low} to {high})."
     if threshold is None:
         return found
-    asked = f"{figure(100 * threshold)}%"
+    asked = f"{100 * threshold:.6g}%"
     if stress.passed:
         return f"PASS  {found} That reaches {asked}."
-    if not stress.verdict.passed:
+    if stress.failed_checks:
         return f"FAIL  {found} The timetable does not pass verification."
     if reliability.estimate > threshold:
         return f"FAIL  {found} That is too few days to be sure of {asked}: raise --runs."
@@ -56,7 +55,7 @@ def weak_spots(stress: Stress) -> list[str]:
         if factor is not None:
             sentences.append(f"{check} gives out at {factor:.3f} times the demand, at {place}.")
     for name, says in (
-        ("delay", "Trains lose most time at {place}: {mean_per_train:,.1f} s each"),
+        ("delay", "Standing trains lose most time at {place}: {mean_per_train:,.1f} s each"),
         ("left_behind", "Most are left behind at {place}: {mean_per_train:,.1f} a train"),
     ):
         if name in spots:

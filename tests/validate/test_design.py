@@ -230,7 +230,9 @@ def test_hopeless_and_safe_plans_are_settled_in_few_days():
         ({"workers": 0}, "from 1 up"),
         ({"case": "defualt"}, "Did you mean 'default'"),
         ({"figures": "jpg"}, "not a format"),
+        ({"out": __file__, "on_round": pytest.fail}, "cannot write here"),
         ({"cases": {"sweep": {"demand_factor": "1:2:0.01"}}}, "limit of 20"),
+        ({"cases": {"sweep": {"rules.dwell_max_s": [25, 60]}}}, "hardest value with --set"),
     ],
 )
 def test_what_cannot_be_designed_is_refused(options, words):

@@ -13,6 +13,7 @@ from tests.tiny import timetable, trip
 from validate.stress import campaign
 from validate.stress.cases import Case, read_cases
 from validate.stress.reliability import Reliability
+from validate.stress.sweep import parse_sweep
 from validate.stress.trial import Trial
 from validate.verdict import judge
 
@@ -162,6 +163,36 @@ def test_the_gate_needs_the_low_end_of_the_interval_and_a_timetable_that_verifie
     assert "fails on running_time" in slow.notes[0]
 
 
+def test_the_gate_verifies_the_timetable_under_every_swept_rule():
+    def gate(scenario, *longest_s):
+        options = {"case": "quiet", "runs": 10, "reliability": 0.5}
+        return stress(scenario, tiny.TIMETABLE, sweep={"rules.dwell_max_s": longest_s}, **options)
+
+    tight = gate(tiny.SCENARIO, 29, 30)  # every dwell is 30 s
+    assert (tight.reliability.estimate, tight.passed) == (1, False)
+    assert [point["failed_checks"] for point in tight.to_dict()["points"]] == [["dwell"], []]
+    assert "verify --set rules.dwell_max_s=29" in tight.notes[0]
+    assert gate(tiny.scenario(dwell_max_s=29), 30, 31)
+
+
+@pytest.mark.parametrize("places", [[100, 150, 400], [400, 150, 100]])
+def test_a_sweep_is_headed_by_its_worst_point_with_that_points_breaking_point(places):
+    result = stress(tiny.SCENARIO, tiny.TIMETABLE, sweep={"train.capacity": places}, runs=2)
+    assert result.to_dict()["labels"]["train.capacity"] == 100  # 150 fails every day too
+    assert result.breaking_point.capacity == 100 / 200
+
+
+def test_a_range_of_whole_numbers_stays_whole_and_a_key_is_swept_once():
+    assert repr(parse_sweep(["rules.fleet=2:4:1"])) == "{'rules.fleet': [2, 3, 4]}"
+    with pytest.raises(InputError, match="swept twice"):
+        parse_sweep(["rules.fleet=2", "rules.fleet=3"])
+
+
+def test_one_missed_day_is_never_rounded_to_100_percent():
+    assert str(Reliability(99_999, 100_000)) == "99.99% (99.99% to 99.99%)"
+    assert str(Reliability(3000, 3000)) == "100.00% (99.87% to 100.00%)"  # 0.025 ** (1 / 3000)
+
+
 @pytest.mark.parametrize(
     ("target", "limit"),
     [
@@ -197,6 +228,30 @@ def test_without_demand_crowding_is_unknown_and_said_to_be():
     assert "Crowding is not judged" in result.notes[0]
     with pytest.raises(InputError, match="the target mean_wait_s cannot be judged"):
         one_day(tiny.scenario(demand=None), {"mean_wait_s": 100})
+
+
+@pytest.mark.parametrize(
+    ("changes", "case", "says"),
+    [
+        ({"demand": None}, {"demand_factor": 2}, "a demand of nobody"),
+        ({"capacity": None}, {"crowding": {"above": 0.5, "slowdown": 2}}, "train.capacity"),
+        ({"demand": Demand(tiny.SCENARIO.demand.passengers, (7200, 9000))}, {}, "period.start"),
+        (
+            {"demand": Demand([[0, 9, 9], [0, 0, 0], [9, 0, 0]])},
+            {"surge": [{"stations": ["B"], "start": "00:08", "minutes": 10, "factor": 3}]},
+            "a demand of nobody",
+        ),
+    ],
+)
+def test_a_crowd_that_would_never_come_is_refused(changes, case, says):
+    with pytest.raises(InputError, match=says):
+        one_day(tiny.scenario(**changes), **case)
+
+
+def test_an_hour_of_demand_does_not_pass_for_a_whole_days():
+    day = timetable(*(trip(f"{w}{n}", w, 300 * n) for w in ("ABC", "CBA") for n in range(30)))
+    notes = one_day(tiny.scenario(fleet=None), service=day).notes
+    assert any("Demand covers only 00:00:00 to 01:00:00" in note for note in notes)
 
 
 def test_a_sweep_has_a_dimension_for_each_parameter_and_reports_its_weakest_point():
@@ -279,7 +334,11 @@ def test_a_case_that_cannot_happen_is_refused(case, says):
         ({"engine": "simply"}, "Did you mean 'simpy'"),
         ({"reliability": 95}, "such as 0.95"),
         ({"replay": 1000}, "there is no run 1000"),
+        ({"replay": 0, "runs": 0}, "runs is 0"),
+        ({"figures": "jpg"}, "not a format"),
+        ({"sweep": {"case": [1]}}, "repeat --case"),
         ({"sweep": {"demand_factor": "1:2:0"}}, "not a range"),
+        ({"sweep": {"demand_factor": "2:1:1"}}, "not a range"),
         ({"sweep": {"demand_factor": "0:1:1e-9"}}, "past the limit"),
         ({"sweep": {"demand_facter": [1]}}, "Did you mean 'demand_factor'"),
         ({"sweep": {"hold.held_s": [1]}}, "has no hold to sweep"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from optimize.plan import Plan
 from optimize.search import best_plan
 from scenarios import limits
+from scenarios.errors import InputError
 from scenarios.fingerprint import fingerprint
 from scenarios.scenario import Scenario
 from validate.design.bench import RANKING_RUNS, Bench
@@ -49,7 +50,12 @@ def design_plan(
     points = make_points(scenario, cases, make_axes(cases, names, {}))
     limits.refuse_past(MOST_CASES, len(points), "cases to design for", "Keep the hardest ones.")
     for point in points:
-        limits_in_force(point.scenario, point.targets)
+        if point.settings != (scenario.rules, scenario.train):
+            raise InputError(
+                "a plan is made for one set of rules and one train, and the sweep changes them",
+                "Take them out of [sweep], and give the hardest value with --set.",
+            )
+        limits_in_force(scenario, point.targets)
     outcome = best_plan(scenario, objective=objective, solver=solver, any_headway=any_headway)
     days = [(point.labels, point.case, point.targets) for point in points]
     design = Design(

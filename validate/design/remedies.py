@@ -69,13 +69,9 @@ def _climb(shop: Workshop, plan: Plan, standard: Standard, ladder: list[Changes]
 
 def _tried(shop: Workshop, plan: Plan, standard: Standard, changes: Changes) -> Remedy | None:
     old = shop.bench
-    points = [
-        replace(
-            point, scenario=amended(replace(old.problem, scenario=point.scenario), changes).scenario
-        )
-        for point in old.points
-    ]
-    bench = Bench(amended(old.problem, changes), points, old.seed, old.workers)
+    problem = amended(old.problem, changes)
+    points = [replace(point, scenario=problem.scenario) for point in old.points]
+    bench = Bench(problem, points, old.seed, old.workers)
     shop = Workshop(bench, shop.solver)
     search = Search(shop, standard, visits=_VISITS, worth=1.0)
     search.run(_start(shop, plan, old.problem))

@@ -75,11 +75,8 @@ class Sample:
         return int(self.met().sum(axis=1).argmin())
 
     def _overshoots(self) -> dict[str, Floats]:
-        """How far each day goes past each target, against the room that the target gives."""
+        """Each day's strain on each target, or 0 where it meets it."""
         weakest = self._weakest
         case, limits = self.cases[weakest], self.limits[weakest]
-        rooms = {n: 1 - limit if n == "punctuality" else limit for n, limit in limits.items()}
-        return {
-            name: missed * np.abs(case[name] - limits[name]) / max(rooms[name], 1e-3)
-            for name, missed in scoring.missed(case, limits).items()
-        }
+        missed = scoring.missed(case, limits)
+        return {n: missed[n] * strain for n, strain in scoring.strains(case, limits).items()}

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,12 +14,12 @@ from scenarios import limits
 from scenarios.errors import InputError, suggest
 from scenarios.fingerprint import fingerprint
 from scenarios.scenario import Scenario
+from scenarios.settings import Rules, Train
 from scenarios.timetable import Timetable
 from validate.stress import scores as scoring
-from validate.stress.breaking import breaking_point
 from validate.stress.cases import ASSUMED, Cases
 from validate.stress.chunks import Arrays, Checkpoint, Chunk
-from validate.stress.result import PointResult, Stress
+from validate.stress.result import PointResult, Stress, weakest
 from validate.stress.sweep import Axes, Point, make_axes, make_points
 from validate.stress.trial import ENGINES, Trial
 from validate.stress.workers import local_cores, run_locally, run_on_cluster
@@ -53,21 +55,22 @@ def stress_test(
     axes = make_axes(cases, names, sweep or {})
     points = make_points(scenario, cases, axes)
     refuse_bad_options(runs, len(points), seed, engine, threshold, workers)
-    verdict = judge(scenario, timetable)
-    if len(verdict._evidence.stuck):
-        raise InputError(
-            "the timetable's trains wait for each other for ever",
-            "Run `metroloop verify` to see where, and mend that first.",
-        )
+
+    @lru_cache(maxsize=1)  # a verdict is large, and most sweeps need only one
+    def judged(rules: Rules, train: Train) -> Verdict:
+        return _judged(replace(scenario, rules=rules, train=train), timetable)
+
+    calls = len(judged(*points[0].settings)._evidence.calls)
+    failed = {s: tuple(judged(*s).failed) for s in dict.fromkeys(p.settings for p in points)}
     # A case that does not fit the timetable is refused now, not after an hour on the others.
     for point in {point.labels["case"]: point for point in points}.values():
         Trial(point.scenario, timetable, point.case)
         scoring.limits_in_force(point.scenario, point.targets)
 
-    size = CHUNK_CALLS // len(verdict._evidence.calls) // (SIMPY_SLOWER if engine == "simpy" else 1)
+    size = CHUNK_CALLS // calls // (SIMPY_SLOWER if engine == "simpy" else 1)
     spans = [range(runs)[at : at + max(1, size)] for at in range(0, runs, max(1, size))]
     days = [(point.labels, point.case, point.targets) for point in points]
-    inputs_hash = fingerprint(verdict.inputs_hash, days, runs, str(seed), engine)
+    inputs_hash = fingerprint(scenario, timetable, days, runs, str(seed), engine)
     key = fingerprint(inputs_hash, size, version("metroloop"))
     chunks = [
         Chunk(f"{key}-{number}", point, timetable, seed, span, engine)
@@ -77,16 +80,16 @@ def stress_test(
     checkpoint = None if keep_in is None else Checkpoint(keep_in, key, restart=restart)
     done = _run(chunks, checkpoint, workers, scheduler, progress or (lambda done, total: None))
     results = [
-        _gathered(point, done[number * len(spans) : (number + 1) * len(spans)], runs)
-        for number, point in enumerate(points)
+        _gathered(point, failed[point.settings], done[at : at + len(spans)], runs)
+        for point, at in zip(points, range(0, len(done), len(spans)), strict=True)
     ]
+    verdict = judged(*weakest(results).point.settings)
     return Stress(
         runs=runs,
         seed=seed,
         engine=engine,
         threshold=threshold,
-        breaking_point=breaking_point(verdict._evidence),
-        notes=tuple(_notes(verdict, cases, axes)),
+        notes=(*_failures(results), *_notes(verdict, cases, axes)),
         inputs_hash=inputs_hash,
         verdict=verdict,
         dataset=_dataset(results, axes, {"seed": str(seed), "inputs_hash": inputs_hash}),
@@ -111,6 +114,16 @@ def refuse_bad_options(
     limits.refuse_past(1024, workers or 0, "workers", "Use --scheduler for more.")
 
 
+def _judged(scenario: Scenario, timetable: Timetable) -> Verdict:
+    verdict = judge(scenario, timetable)
+    if len(verdict._evidence.stuck):
+        raise InputError(
+            "the timetable's trains wait for each other for ever",
+            "Run `metroloop verify` to see where, and mend that first.",
+        )
+    return verdict
+
+
 def _run(
     chunks: list[Chunk],
     checkpoint: Checkpoint | None,
@@ -132,9 +145,10 @@ def _run(
     return [done[index] for index in range(len(chunks))]
 
 
-def _gathered(point: Point, parts: list[Arrays], runs: int) -> PointResult:
+def _gathered(point: Point, failed: tuple[str, ...], parts: list[Arrays], runs: int) -> PointResult:
     return PointResult(
         point,
+        failed,
         {name: np.concatenate([part[name] for part in parts]) for name in scoring.SCORES},
         {n: np.sum([part[f"at_{n}"] for part in parts], axis=0) / runs for n in scoring.PLACES},
     )
@@ -162,17 +176,27 @@ def _dataset(results: list[PointResult], axes: Axes, attrs: dict[str, str]) -> "
     return xr.Dataset(variables, coords, {"format": FORMAT, **attrs})
 
 
+def _failures(results: list[PointResult]) -> Iterator[str]:
+    """A note on the first point that fails verification, if any does."""
+    if first := next((result for result in results if result.failed_checks), None):
+        labels = first.point.labels.items()
+        changes = "".join(
+            f" --set {k}={v}" for k, v in labels if k.startswith(("rules.", "train."))
+        )
+        yield (
+            f"The timetable fails on {', '.join(first.failed_checks)} with nothing going wrong. "
+            f"Run `metroloop verify{changes}` to see where."
+        )
+
+
 def _notes(verdict: Verdict, cases: Cases, axes: Axes) -> Iterator[str]:
     scenario = verdict.scenario
-    if verdict.failed:
-        yield (
-            f"The timetable fails on {', '.join(verdict.failed)} with nothing going wrong. "
-            "Run `metroloop verify` to see where."
-        )
     if any(map(cases.assumes, axes["case"])):
         yield ASSUMED
     if scoring.unknown(scenario):
         yield scoring.NOT_JUDGED
+    else:
+        yield from verdict.checks["capacity"].notes
     if not all(section.profiles for section in scenario.line.sections):
         yield "Where a section has no profiles, a late train cannot make up time on it."
     if verdict._evidence.padded.any():

@@ -5,6 +5,7 @@ import numpy as np
 from scenarios.clock import format_clock, parse_clock
 from scenarios.errors import InputError
 from scenarios.line import Direction
+from scenarios.scenario import Scenario
 from simulate.calls import Floats
 from simulate.day import quiet_day
 from simulate.flow import Flow, make_flow
@@ -15,8 +16,9 @@ from validate.stress.cases import Case, Peak
 
 def shaped_flow(schedule: Schedule, case: Case) -> Flow:
     flow, line, period = make_flow(schedule), schedule.scenario.line, schedule.scenario.period
+    _must_have_crowds(schedule.scenario, flow, case)
     if case.peak:
-        start_s, end_s = _span_s(flow, case.peak, "peak")
+        start_s, end_s = _span_s(flow, case.peak, "peak", slice(None))
         if not period.start_s <= start_s < end_s <= period.end_s:
             raise InputError(
                 f"the peak at {case.peak.start} is not all within the period",
@@ -33,10 +35,11 @@ def shaped_flow(schedule: Schedule, case: Case) -> Flow:
         flow = flow.changed(period.start_s, start_s, rest).changed(end_s, period.end_s, rest)
         flow = flow.changed(start_s, end_s, case.peak.factor)
     for surge in case.surge:
-        start_s, end_s = _span_s(flow, surge, "surge")
+        origins = [line.index(name) for name in surge.stations]
+        start_s, end_s = _span_s(flow, surge, "surge", origins)
         _must_be_measured(schedule, start_s, f"the surge at {surge.start}")
         factor = np.ones(len(line.stations))
-        factor[[line.index(name) for name in surge.stations]] = surge.factor
+        factor[origins] = surge.factor
         flow = flow.changed(start_s, end_s, factor)
     return flow
 
@@ -91,13 +94,30 @@ def trains_to_withdraw(schedule: Schedule, count: int) -> list[str]:
     return sorted(trains, key=weight, reverse=True)[:count]
 
 
-def _span_s(flow: Flow, crowd: Peak, what: str) -> tuple[float, float]:
+def _must_have_crowds(scenario: Scenario, flow: Flow, case: Case) -> None:
+    """Empty trains would pass for ones that coped."""
+    demand, train = scenario.demand, scenario.train
+    if demand is not None and demand.total and not flow.rates.any():
+        raise InputError("none of the demand falls in the period", "Check period.start.")
+    if case.demand_factor != 1 and demand is None:
+        raise InputError(
+            f"a demand_factor of {case.demand_factor:g} multiplies a demand of nobody",
+            "Give the scenario demand, or leave the factor out.",
+        )
+    if case.crowding and None in (demand, train.capacity, train.board_s_per_passenger):
+        raise InputError(
+            "crowding cannot slow this scenario's boarding",
+            "Give it demand, train.capacity and train.board_s_per_passenger.",
+        )
+
+
+def _span_s(flow: Flow, crowd: Peak, what: str, origins: list[int] | slice) -> tuple[float, float]:
     start_s = parse_clock(crowd.start)
     end_s = start_s + 60 * crowd.minutes
-    if not flow.passengers(start_s, end_s).any():
+    if not flow.passengers(start_s, end_s)[origins].any():
         raise InputError(
             f"the {what} at {crowd.start} multiplies a demand of nobody",
-            "Give the scenario demand for that time, or move it.",
+            "Give the scenario demand for that place and time, or move it.",
         )
     return start_s, end_s
 

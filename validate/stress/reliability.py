@@ -1,5 +1,6 @@
 """The share of days that meet the targets, and how sure that share is."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,8 +33,16 @@ class Reliability:
         tail = (1 - self.confidence) / 2
         return float(betaincinv(count, self.runs - count + 1, tail)) if count else 0.0
 
+    @property
+    def percents(self) -> tuple[str, ...]:
+        """The estimate and the interval's ends. Near 100%, rounding must not hide a missed day."""
+        shares = self.estimate, self.low, self.high
+        if 0.997 < self.low < 1:
+            return tuple(f"{math.floor(1e4 * share + 1e-9) / 100:.2f}%" for share in shares)
+        return tuple(f"{share:.1%}" for share in shares)
+
     def __str__(self) -> str:
-        return f"{self.estimate:.1%} ({self.low:.1%} to {self.high:.1%})"
+        return "{} ({} to {})".format(*self.percents)
 
     def to_dict(self) -> dict[str, Any]:
         names = ("estimate", "low", "high", "confidence", "met", "runs")

@@ -1,5 +1,6 @@
 """The result of a stress test."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from scenarios.errors import InputError
 from simulate.calls import Floats
 from validate.findings import tidy
 from validate.stress import scores as scoring
-from validate.stress.breaking import BreakingPoint
+from validate.stress.breaking import BreakingPoint, breaking_point
 from validate.stress.reliability import Reliability
 from validate.stress.sweep import Point
 from validate.stress.trial import Trial
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class PointResult:
     point: Point
+    failed_checks: tuple[str, ...]  # on a quiet day, under this point's rules and train
     scores: dict[str, Floats] = field(repr=False)  # by run
     places: dict[str, Floats] = field(repr=False)  # means by measured call
 
@@ -35,6 +37,11 @@ class PointResult:
     def reliability(self) -> Reliability:
         met = scoring.met(self.scores, self.limits)
         return Reliability(int(met.sum()), len(met))
+
+    @property
+    def strain(self) -> Floats:
+        """For each run, how far it goes past the target that it does worst on."""
+        return np.max(list(scoring.strains(self.scores, self.limits).values()), axis=0)
 
     @property
     def missed(self) -> dict[str, float]:
@@ -56,21 +63,26 @@ class PointResult:
             "labels": self.point.labels,
             "day": self.point.case.model_dump(exclude_defaults=True, by_alias=True),
             "targets": {"late_s": self.point.targets.late_s, **self.limits},
+            "failed_checks": list(self.failed_checks),
             "reliability": self.reliability.to_dict(),
             "missed": self.missed,
             "summary": self.summary,
         }
 
 
+def weakest(results: Sequence[PointResult]) -> PointResult:
+    """The least reliable point or, of equals, the one under most strain."""
+    return min(reversed(results), key=lambda r: (r.reliability.met, -r.strain.mean()))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stress:
-    """In a sweep, `reliability`, `places` and `replay` are those of the least reliable point."""
+    """In a sweep, all but `dataset`, `failed_checks` and `passed` is of the weakest point."""
 
     runs: int
     seed: int
     engine: str
     threshold: float | None
-    breaking_point: BreakingPoint
     notes: tuple[str, ...]
     inputs_hash: str
     verdict: Verdict = field(repr=False)  # of a quiet day
@@ -79,7 +91,7 @@ class Stress:
 
     @cached_property
     def _weakest(self) -> PointResult:
-        return min(reversed(self._points), key=lambda result: result.reliability.met)
+        return weakest(self._points)
 
     @cached_property
     def _trial(self) -> Trial:
@@ -90,19 +102,28 @@ class Stress:
     def reliability(self) -> Reliability:
         return self._weakest.reliability
 
+    @cached_property
+    def breaking_point(self) -> BreakingPoint:
+        return breaking_point(self.verdict._evidence)
+
+    @property
+    def failed_checks(self) -> list[str]:
+        """What the timetable fails with nothing going wrong, at any point of the sweep."""
+        return list(dict.fromkeys(name for r in self._points for name in r.failed_checks))
+
     @property
     def passed(self) -> bool:
         """With a threshold: the timetable verifies, and even the interval's low end reaches it."""
         if self.threshold is None:
             return True
-        return self.verdict.passed and self.reliability.low >= self.threshold
+        return not self.failed_checks and self.reliability.low >= self.threshold
 
     def __bool__(self) -> bool:
         return self.passed
 
     @property
     def worst_run(self) -> int:
-        return scoring.worst_run(self._weakest.scores, self._weakest.limits)
+        return int(np.lexsort((self._weakest.scores["max_delay_s"], self._weakest.strain))[-1])
 
     def replay(self, run: int | None = None) -> "xr.Dataset":
         """The record of one run, by default the worst, replayed in SimPy."""
@@ -167,8 +188,8 @@ class Stress:
             "engine": self.engine,
             "threshold": self.threshold,
             "passed": self.passed,
-            "failed_checks": self.verdict.failed,
             **self._weakest.to_dict(),
+            "failed_checks": self.failed_checks,
             "breaking_point": asdict(self.breaking_point),
             "weak_spots": self.weak_spots,
             "worst_run": self.worst_run,

@@ -100,13 +100,12 @@ def met(scores: dict[str, Floats], limits: dict[str, float]) -> Flags:
     return ~np.any(list(missed(scores, limits).values()), axis=0)
 
 
-def worst_run(scores: dict[str, Floats], limits: dict[str, float]) -> int:
-    """The run that goes furthest past a target, against the room that the target gives."""
-    strains = [
-        excess / max(1 - limits[name] if name == "punctuality" else limits[name], 1e-3)
+def strains(scores: dict[str, Floats], limits: dict[str, float]) -> dict[str, Floats]:
+    """How far each run goes past each target, against the room that the target gives."""
+    return {
+        name: excess / max(1 - limits[name] if name == "punctuality" else limits[name], 1e-3)
         for name, excess in _excess(scores, limits).items()
-    ]
-    return int(np.lexsort((scores["max_delay_s"], np.max(strains, axis=0)))[-1])
+    }
 
 
 def _excess(scores: dict[str, Floats], limits: dict[str, float]) -> dict[str, Floats]:

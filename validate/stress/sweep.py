@@ -11,7 +11,7 @@ from scenarios.errors import InputError
 from scenarios.files.keys import parse_changes
 from scenarios.files.models import read_model
 from scenarios.scenario import Scenario
-from scenarios.settings import Settings
+from scenarios.settings import Rules, Settings, Train
 from validate.stress.cases import Case, Cases, Targets
 
 MOST_POINTS = 10_000
@@ -26,18 +26,33 @@ class Point:
     case: Case
     targets: Targets
 
+    @property
+    def settings(self) -> tuple[Rules, Train]:
+        """All of the scenario that a sweep can change."""
+        return self.scenario.rules, self.scenario.train
+
 
 def parse_sweep(assignments: Sequence[str]) -> Axes:
     """Read words such as "demand_factor=1,1.1,1.2" or "demand_factor=1:1.3:0.05"."""
     try:
-        return {key: _values(key, value) for key, value in parse_changes(assignments).items()}
+        axes = {key: _values(key, value) for key, value in parse_changes(assignments).items()}
     except InputError as error:
         raise InputError(error.problem, _HOW, place="--sweep") from None
+    if len(axes) < len(assignments):
+        raise InputError("a key is swept twice", "Give all its values at once.", place="--sweep")
+    return axes
 
 
 def make_axes(cases: Cases, names: Sequence[str], sweep: Mapping[str, Any]) -> Axes:
     axes = {"case": list(dict.fromkeys(names or cases.cases or ["default"]))}
-    axes |= {key: _values(key, values) for key, values in _dotted(cases.sweep | dict(sweep))}
+    for key, values in (*_dotted(cases.sweep), *_dotted(sweep)):
+        if key.partition(".")[0] in ("case", "period", "costs", "physics", "power"):
+            raise InputError(
+                f"'{key}' cannot be swept",
+                "Sweep a key of a case, or one under targets., rules. or train. "
+                "To run several cases, repeat --case.",
+            )
+        axes[key] = _values(key, values)
     count = math.prod(map(len, axes.values()))
     limits.refuse_past(MOST_POINTS, count, "points in the sweep", "Sweep fewer values.")
     return axes
@@ -72,9 +87,13 @@ def _values(key: str, given: Any) -> list[Any]:
             start, stop, step = map(float, given.split(":"))
             count = math.floor((stop - start) / step + 1e-9) + 1
         except (ValueError, ArithmeticError):
-            raise InputError(f"'{given}' is not a range", _HOW, place=key) from None
+            count = 0
+        if count < 1:
+            raise InputError(f"'{given}' is not a range", _HOW, place=key)
         limits.refuse_past(MOST_POINTS, count, f"values of {key}", "Take a longer step.")
         given = [round(start + index * step, 10) for index in range(count)]
+        if all(value.is_integer() for value in given):
+            given = list(map(int, given))
     given = given.tolist() if hasattr(given, "tolist") else given
     values = list(given) if isinstance(given, Sequence) else [given]
     if not values or not all(isinstance(value, int | float) for value in values):
