@@ -34,7 +34,7 @@ def read_demand(path: Path, line: Line, period: Period) -> Demand:
 
     try:
         reading = read_flows(grid, line.find, period)
-        tally = Tally(len(line.stations))
+        tally = Tally(len(line.stations), service_dates=reading.service_dates)
         for origin, destination, count, day, when in reading.flows:
             tally.add(day, when, station(origin), station(destination), count)
         notes = [*reading.notes, *_gaps(reading, line, grid)]

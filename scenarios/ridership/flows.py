@@ -1,5 +1,6 @@
 """What a ridership table says, before its stations are matched to a line."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,18 +14,8 @@ from scenarios.tables.table import heading_key
 Slice = tuple[float, float]
 Finder = Callable[[str], int | None]  # from a label to its station
 
-_TOTALS = {
-    "total",
-    "totals",
-    "grandtotal",
-    "sum",
-    "all",
-    "allstations",
-    "合计",
-    "总计",
-    "gesamt",
-    "summe",
-}
+_TOTAL = re.compile("(grand)?totals?|sum|all(stations)?|合计|总计|gesamt|summe")
+_SUBTOTAL = re.compile(r"\b(sub-?)?totals?\b|小计", re.IGNORECASE)
 _ZEROS = {"", "-", "--", "–", "—", "−", "－", "."}
 
 
@@ -45,10 +36,16 @@ class Reading:
     rows: str | None = None  # what a matrix's rows are: "entries" or "exits"
     labelled: bool = True  # whether the table itself says so
     wraps: bool = False  # whether its clock starts again at midnight
+    service_dates: bool = False  # whether the small hours bear the date of the evening before
 
 
 def is_total(label: str) -> bool:
-    return heading_key(label) in _TOTALS
+    return bool(_TOTAL.fullmatch(heading_key(label)))
+
+
+def sums_stations(label: str, find: Finder) -> bool:
+    """Whether a label in a station's place is a total, like "All" or "Line 1 subtotal"."""
+    return bool(is_total(label) or _SUBTOTAL.search(label)) and find(label) is None
 
 
 def parse_count(text: str, decimal: str) -> float:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import lru_cache
@@ -24,8 +25,9 @@ from scenarios.tables.times import parse_time, split_moment
 
 JOURNEYS = ("origin", "destination", "time")
 EVENTS = ("card", "station", "event", "time")
-_ENTRY = re.compile(r"(tap|check|touch|gate)?(in|on)|i|entry|enter|entrance|(地铁)?[进入]站")
-_EXIT = re.compile(r"(tap|check|touch|gate)?(out|off)|o|exit|(地铁)?出站")
+_ENTRY = re.compile(r"(tap|check|touch|gate)?(in|on)|i|entry(gate)?|enter|entrance|(地铁)?[进入]站")
+_EXIT = re.compile(r"(tap|check|touch|gate)?(out|off)|o|exit(gate)?|(地铁)?出站")
+_BLANKS = NULLS | {""}
 _SHARE_BYTES = 16 * 2**20
 
 
@@ -50,17 +52,20 @@ class GateReader:
             except InputError:
                 self._unreadable(row)
                 continue
-            if all(ends):
+            entered, left = ends[0] not in _BLANKS, ends[1] not in _BLANKS
+            if entered and left:
                 self.tally.add(day, self._slice(time_s), number(ends[0]), number(ends[1]), count)
             else:
-                self.tally.left_out.update({"no_exit" if ends[0] else "no_entry": count})
+                self.tally.left_out.update({"no_exit" if entered else "no_entry": count})
 
     def add_events(self, entry: str | None, exit: str | None, day_starts_s: float) -> None:
         shares = min(1 + self.table.grid.path.stat().st_size // _SHARE_BYTES, 200)
         for taps in by_card(self._taps(entry, exit), shares):
             days, dates = list(self.days), parse_dates(filter(None, self.days))
             numbers = [dates[day].toordinal() if day else 0 for day in days]
-            entries, exits = pair(taps, numbers or [0], day_starts_s)
+            # Without calendar dates, only the hour shows that a journey has passed midnight.
+            wraps_s = 0 if dates and not self.tally.service_dates else day_starts_s
+            entries, exits = pair(taps, numbers or [0], wraps_s)
             for (_, day, time_s, origin, _), destination in zip(
                 entries.tolist(), exits["station"].tolist(), strict=True
             ):
@@ -86,7 +91,8 @@ class GateReader:
             if (enters := enters_by[event]) is None:
                 self.tally.left_out["not_a_gate"] += 1
             # A spreadsheet rounds long numbers to 6.01E+15, which makes many cards one.
-            elif card and station and "E+" not in card and card not in NULLS:
+            # So does the 0 that gates write for a paper ticket.
+            elif card.strip("0") not in _BLANKS and station and "E+" not in card:
                 yield card, days.setdefault(day, len(days)), time_s, number(station), enters
             else:
                 self._unreadable(row)
@@ -144,6 +150,13 @@ class GateReader:
         if re.search(r"(Z|UTC|\+00:?00)$", table.text(table.grid.head[-1], "time")):
             notes.append("The times are marked UTC and used as written, not turned to local time.")
         return notes
+
+
+def times_have_dates(table: Table) -> bool:
+    for row in table.grid.head:
+        with suppress(InputError):
+            return bool(_moment(table.text(row, "time"))[0])
+    return False
 
 
 def _enters(event: str, entry: str | None, exit: str | None) -> bool | None:

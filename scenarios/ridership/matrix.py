@@ -5,7 +5,7 @@ from itertools import islice
 from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.line import name_key
-from scenarios.ridership.flows import Finder, Flow, Reading, is_total, parse_count
+from scenarios.ridership.flows import Finder, Flow, Reading, parse_count, sums_stations
 from scenarios.ridership.orientation import roles, rows_by_labels
 from scenarios.tables.grid import Cell, Grid, Row
 from scenarios.tables.numbers import is_number
@@ -13,7 +13,7 @@ from scenarios.tables.numbers import is_number
 
 def find_corner(grid: Grid, find: Finder) -> Cell | None:
     """The cell where the row and the column that list the same stations meet."""
-    best, most = None, 1
+    best, most = None, (2, -1)
     for at, row in enumerate(grid.head):
         for column in range(min(len(row.cells), 6)):
             below = {name_key(other.cell(column)) for other in grid.head[at + 1 :]} - {""}
@@ -25,8 +25,8 @@ def find_corner(grid: Grid, find: Finder) -> Cell | None:
             listed = sum(find(key) is not None for key in below)
             # Counts may equal numeric codes by chance, but not most of a row's.
             score = max(shared, min(known, listed))
-            if score > most and score >= min(len(labels), len(below)) / 2:
-                best, most = Cell(row, column), score
+            if (score, known) > most and score >= min(len(labels), len(below)) / 2:
+                best, most = Cell(row, column), (score, known)
     return best
 
 
@@ -35,6 +35,9 @@ def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = N
     rows = list(
         islice((row for row in grid if row.number > header.number), limits.MATRIX_STATIONS + 1)
     )
+    if header.cell(left) and any(row.cell(left) == header.cell(left) for row in rows[:1]):
+        # R and others write no cell above the row labels.
+        header = Row(header.number, [*header.cells[:left], "", *header.cells[left:]])
     width = max(len(row.cells) for row in (header, *rows))
     limits.refuse_past(
         limits.MATRIX_STATIONS, max(len(rows), width), "rows or columns", "Keep one network."
@@ -43,6 +46,8 @@ def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = N
     body = [row for row in body if row.cells != header.cells]
     columns = [Cell(header, column) for column in range(left + 1, width)]
     columns = [label for label in columns if not _heads_remarks(label, body, left, find)]
+    if _labelled_twice(body, left):
+        body, columns = body[1:], [label for label in columns if label.column != left + 1]
     origins, row_totals = _stations([Cell(row, left) for row in body], grid, find)
     destinations, column_totals = _stations(columns, grid, find)
 
@@ -71,7 +76,7 @@ def read_matrix(grid: Grid, corner: Cell, find: Finder, rows_are: str | None = N
                 parts = [count(origin, destination) for destination in destinations]
                 _require_total(count(origin, total), parts, grid, origin.row, total.column)
 
-    said = _rows_said(grid, corner, rows, body, row_totals, column_totals)
+    said = _rows_said(grid, Cell(header, left), rows, body, row_totals, column_totals)
     if len(said) > 1 and rows_are is None:
         error = InputError(
             "the labels disagree on whether the rows are entries or exits",
@@ -100,8 +105,10 @@ def _rows_said(
     """What the labels round a matrix say that its rows are."""
     header, left = corner
     around = [row for row in grid.head if row.number < header.number]
+    # A label on a row of its own heads the rows, and leaves the corner to head the columns.
+    below = rows[0].cells if rows[0] not in body and roles(rows[0].cell(left)) else []
     return rows_by_labels(
-        corner=header.cells[: left + 1],
+        corner=below or header.cells[: left + 1],
         of_rows=[
             *(text for row in (*around, *body) for text in row.cells[: left + (row in around)]),
             *(cell.text for cell in column_totals),
@@ -112,6 +119,14 @@ def _rows_said(
         ],
         notes=[text for row in (*around, header, *rows[-5:]) for text in row.cells[:5]],
     )
+
+
+def _labelled_twice(body: list[Row], left: int) -> bool:
+    """Whether a second row and column of labels, such as codes beside names, follow the first."""
+    if len(body) < 3 or body[0].cell(left) or body[0].cell(left + 1):
+        return False
+    across, down = body[0].cells[left + 2 :], [row.cell(left + 1) for row in body[1:]]
+    return len(set(across)) > 1 and all(a == b for a, b in zip(across, down, strict=False))
 
 
 def _heads_remarks(label: Cell, body: list[Row], left: int, find: Finder) -> bool:
@@ -128,8 +143,8 @@ def _stations(labels: list[Cell], grid: Grid, find: Finder) -> tuple[list[Cell],
     rest = []
     for label in labels:
         text = label.text
-        total = is_total(text) or (len(text) > 2 and len(roles(text)) == 1)
-        if not text or (total and find(text) is None):
+        role = len(text) > 2 and len(roles(text)) == 1 and find(text) is None
+        if not text or role or sums_stations(text, find):
             rest.append(label)
         elif stations.setdefault(name_key(text), label) is not label:
             error = InputError(

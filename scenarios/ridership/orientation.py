@@ -7,17 +7,19 @@ from scenarios.line import name_key
 
 _OPPOSITE = {"entries": "exits", "exits": "entries"}
 _ROLES = {
-    "entries": r"origins?|orig|o|from|entry|entries|boardings?|source|von|origen|起点|进站",
-    "exits": r"destinations?|dest|d|to|exits?|alightings?|nach|destino|终点|出站",
+    "entries": r"origins?|orig|o|from|entry|entries|boardings?|source|tap.?in|departures?|start"
+    r"|von|quelle|origine|départ|orige[nm]|entrada|起点|进站|上车",
+    "exits": r"destinations?|dest|d|to|exits?|alightings?|tap.?out|arrivals?"
+    r"|nach|ziel|arrivée|destino|终点|出站|下车",
 }
 _ROLE = re.compile("|".join(rf"\b(?P<{role}>{words})站?\b" for role, words in _ROLES.items()))
-_FILLER = re.compile(r"\b(stations?|stops?|totals?|names?|codes?|id|of|gates?)\b|[\W_]")
+_FILLER = re.compile(r"\b(stations?|stn|stops?|totals?|names?|codes?|id|no|of|gates?)\b|[\W_]")
 _ANY = "|".join(_ROLES.values())
 _STATED = (
     re.compile(rf"\b(?P<axis>row|column)s?\b\W*(?:(?:are|is|show|the)\W+)*(?P<role>{_ANY})\b"),
     re.compile(
         rf"\b(?P<role>{_ANY})\b(?: stations?)?(?: (?:as|in|by|are) | ?\()(?:the )?"
-        r"(?P<axis>row|column)"
+        r"(?P<axis>row|column|down\)|across\))"
     ),
 )
 
@@ -53,9 +55,12 @@ def rows_by_labels(
 
 
 def _stated(note: str) -> set[str]:
-    """What a sentence such as "rows are exits" says."""
-    for sentence in _STATED:
-        if match := sentence.search(name_key(note[:500])):
-            role = roles(f"{match['role']} station")[0]
-            return {role if match["axis"] == "row" else _OPPOSITE[role]}
-    return set()
+    """What a sentence such as "rows are exits" says.
+
+    Only its first statement counts: "origin (columns), destination (rows)" holds a false one.
+    """
+    matches = filter(None, (sentence.search(name_key(note[:500])) for sentence in _STATED))
+    if (match := min(matches, key=re.Match.start, default=None)) is None:
+        return set()
+    role = roles(f"{match['role']} station")[0]
+    return {role if match["axis"] in ("row", "down)") else _OPPOSITE[role]}

@@ -40,11 +40,13 @@ def by_card(taps: Iterable[Tap], shares: int) -> Iterator[Taps]:
             yield np.frombuffer(file.read(), _TAP)
 
 
-def pair(taps: Taps, day_numbers: list[int], day_starts_s: float) -> tuple[Taps, Taps]:
-    """The entries and exits of whole journeys: an entry, and its card's next tap if an exit."""
-    days = np.array(day_numbers)[taps["day"]]
-    # Without dates, only the hour shows that a journey has passed midnight.
-    times_s = taps["time_s"] + DAY_S * np.where(days > 0, days, taps["time_s"] < day_starts_s)
+def pair(taps: Taps, day_numbers: list[int], wraps_s: float) -> tuple[Taps, Taps]:
+    """The entries and exits of whole journeys: an entry, and its card's next tap if an exit.
+
+    Times before `wraps_s` fall on the day after their own.
+    """
+    days = np.array(day_numbers)[taps["day"]] + (taps["time_s"] < wraps_s)
+    times_s = taps["time_s"] + DAY_S * days
     # Within one minute of a coarse clock, a card leaves before it enters again.
     order = np.lexsort((taps["entry"], times_s, taps["card"]))
     taps, times_s = taps[order], times_s[order]

@@ -8,12 +8,13 @@ from functools import cache
 
 from scenarios import limits
 from scenarios.errors import InputError
-from scenarios.ridership.flows import Finder, Flow, Reading, is_total, parse_count
+from scenarios.ridership.flows import Finder, Flow, Reading, is_total, parse_count, sums_stations
 from scenarios.ridership.slices import SLICE_COLUMNS, names_slice, read_slices
 from scenarios.settings import Period
-from scenarios.tables.days import names_days
+from scenarios.tables.days import names_days, refuse_several_days
 from scenarios.tables.grid import Cell, Row
 from scenarios.tables.table import Table, heading_key
+from scenarios.tables.times import is_time
 
 
 def _spellings(stems: str) -> str:
@@ -31,21 +32,23 @@ PAIR_COLUMNS = {
     "estimated_average_ridership number_of_passengers total value 客流 人数",
 }
 COLUMNS = PAIR_COLUMNS | SLICE_COLUMNS
-_WHEN = re.compile(r"(week|service|typeof)?day(type|ofweek)?|dow|week|month|year|minute|quarter")
+ONE_DAY = "Keep one day's rows, or name a column of dates, as in --column date=HEADING."
+_TIME_OF_DAY = re.compile(r".*hour.*|minute|quarter")
 
 
 def read_pairs(table: Table, find: Finder, period: Period) -> Reading:
     table.refuse_misspelt(SLICE_COLUMNS)
+    _refuse_total_of_days(table)
     origin, destination = table.columns["origin"], table.columns["destination"]
     keys = [index for name, index in table.columns.items() if name != "passengers"]
-    sums_up = cache(lambda label: is_total(label) and find(label) is None)
+    sums_up = cache(lambda label: sums_stations(label, find))
     rows = table.rows(limits.DEMAND_ROWS, "Keep one day.")
     rows = [row for row in rows if not any(sums_up(row.cell(index)) for index in keys)]
     if not rows:
         raise table.locate(InputError("the table has no rows", "Add a row for each pair."))
     decimal = table.decimal_mark(rows, "passengers", counts=True)
     slices = read_slices(table, rows, period)
-    alike = defaultdict(list)
+    alike, by_date = defaultdict(list), defaultdict(list)
     for row, when in zip(rows, slices.of_rows, strict=True):
         for column in PAIR_COLUMNS:
             if not table.text(row, column):
@@ -54,6 +57,9 @@ def read_pairs(table: Table, find: Finder, period: Period) -> Reading:
         count = table.read(row, "passengers", lambda text: parse_count(text, decimal))
         flow = Flow(Cell(row, origin), Cell(row, destination), count, *when)
         alike[flow.origin.text, flow.destination.text, when].append(flow)
+        by_date[flow.date].append(row)
+    for dated in by_date.values():
+        refuse_several_days(table, dated, ONE_DAY)
     flows = [flow for group in alike.values() for flow in _counted_once(group, table)]
     notes = slices.notes
     if repeats := len(flows) - len(alike):
@@ -62,24 +68,33 @@ def read_pairs(table: Table, find: Finder, period: Period) -> Reading:
             f"{repeats:,} rows repeat a pair and time, and their passengers are added up."
             + (f" These columns are not read: {unread}." if unread else "")
         )
-    return Reading(flows, tuple(notes), wraps=slices.wraps)
+    return Reading(flows, tuple(notes), wraps=slices.wraps, service_dates=slices.service_dates)
+
+
+def _refuse_total_of_days(table: Table) -> None:
+    days = [day for at in table.unread if names_days(day := table.header.cells[at])]
+    if len(days) > 1 and is_total(table.text(table.header, "passengers")):
+        error = InputError(
+            f"the total adds '{days[0]}' to '{days[1]}'",
+            f'Take one day, as in --column "passengers={days[0]}".',
+        )
+        raise table.locate(error, table.header)
 
 
 def _counted_once(flows: list[Flow], table: Table) -> list[Flow]:
-    """Rows for one pair and time add up if they are fares, but not if they are days or totals."""
+    """Rows for one pair and time add up if they are fares, but not if they are times or totals."""
     if len(flows) == 1:
         return flows
     for column in table.unread:
         totals = [flow for flow in flows if is_total(flow.origin.row.cell(column))]
         texts = {flow.origin.row.cell(column): flow.origin.row for flow in flows}
         heading = table.header.cells[column]
-        if len(texts) > 1 and (
-            _WHEN.fullmatch(heading_key(heading)) or any(map(names_days, texts))
-        ):
+        timed = _TIME_OF_DAY.fullmatch(heading_key(heading)) or all(map(is_time, texts))
+        if len(texts) > 1 and timed:
             one, other, *_ = texts
             error = InputError(
                 f"'{heading}' is both '{one}' and '{other}' for one pair, and those do not add up",
-                "Keep one day's rows, with their times in one column, like 07:30.",
+                "Give the times in one column, like 07:30, and head it 'start'.",
             )
             raise table.grid.locate(error, texts[other], column)
         flows = totals or flows

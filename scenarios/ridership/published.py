@@ -30,9 +30,10 @@ def read_published(request: Request, *, rows: str | None, shape: StrPath | None)
         labels = dict.fromkeys(cell.text for flow in reading.flows for cell in flow[:2])
         line = line or network_of(labels, names)
         matcher = Matcher(line, names, labels)
-        tally, number = Tally(len(line.stations)), matcher.number
+        tally = Tally(len(line.stations), service_dates=reading.service_dates)
         for origin, destination, count, day, when in reading.flows:
-            tally.add(day, when, number(origin.text), number(destination.text), count)
+            ends = matcher.number(origin.text), matcher.number(destination.text)
+            tally.add(day, when, *ends, count)
         result = settle(tally, matcher, request)
     except InputError as error:
         raise error.at(grid.path) from None

@@ -19,9 +19,9 @@ from scenarios.tables.times import is_time, split_moment
 SLICE_COLUMNS = {
     "start": "start_time start_s slice_start time_from from_time begin from hour hour_of_day hr "
     "entry_hour start_hour hour_beginning exit_hour time slice time_slice time_band time_period "
-    "period band interval timestamp datetime entry_time exit_time 时段 小时",
+    "time_of_day period band interval timestamp datetime entry_time exit_time 时段 小时",
     "end": "end_time end_s slice_end time_to to_time until to end_hour",
-    "date": "service_date business_date travel_date 日期",
+    "date": "service_date business_date operating_date travel_date trip_date 日期",
 }
 EXIT_TIMES = "The times are those of exit, so demand runs late by the length of a journey."
 _RANGE = re.compile(r"([^-–—~]+?) ?(?:[-–—~]|to) ?([^-–—~]+)")
@@ -36,6 +36,7 @@ class Slices(NamedTuple):
     of_rows: list[tuple[str, Slice | None]]  # each with its date, which may be empty
     notes: list[str]
     wraps: bool  # whether the clock starts again at midnight
+    service_dates: bool = False
 
 
 def read_slices(table: Table, rows: list[Row], period: Period) -> Slices:
@@ -74,6 +75,8 @@ def read_slices(table: Table, rows: list[Row], period: Period) -> Slices:
         notes.append(f"Each slice is taken to last {minutes:g} min. An 'end' column would say.")
     if heading.startswith("exit"):
         notes.append(EXIT_TIMES)
+    if {"1", "24"} <= texts and "0" not in texts:
+        notes.append("Hour 8 is read as 08:00 to 09:00. If it ends at 08:00, take 1 from each.")
     slack_s = _slack_s(times.values())
     slices = {
         key: _slice(a, a + length_s if b is None else b + slack_s, table, first_rows[key])
@@ -83,7 +86,13 @@ def read_slices(table: Table, rows: list[Row], period: Period) -> Slices:
         [(parts[key][0] or day, slices[key]) for key, day in zip(written, days, strict=True)],
         notes,
         wraps=any(end_s is None or end_s < start_s for start_s, end_s in times.values()),
+        service_dates=has_service_dates(table) and not any(day for day, *_ in parts.values()),
     )
+
+
+def has_service_dates(table: Table) -> bool:
+    """Whether the heading of its dates says that they run on past midnight."""
+    return bool(re.search("service|business|operat", table.text(table.header, "date").lower()))
 
 
 def names_slice(heading: str) -> bool:
@@ -126,7 +135,10 @@ def _with_half(start: str, end: str) -> str:
 
 
 def _are_hours(texts: set[str], heading: str) -> bool:
-    return all(map(_HOUR.fullmatch, texts)) and heading != "starts"
+    """Numbers from 1 that stop short of the evening count periods, like "1" for the early one."""
+    hours = [int(hour[1]) for text in texts if (hour := _HOUR.fullmatch(text))]
+    counted = 1 in hours and max(hours) < 20
+    return len(hours) == len(texts) and heading != "starts" and not counted
 
 
 def _are_packed(texts: set[str], heading: str) -> bool:
@@ -145,8 +157,7 @@ def _reader(
         sure = any(len(text) == 4 and text[0] == "0" for text in texts)
         note = f"{max(texts)} is read as a clock time. For seconds, head the column start_s."
         return lambda text: int(text) // 100 * 3600.0 + int(text) % 100 * 60, [] if sure else [note]
-    by_hour = "hour" in heading
-    hourly = by_hour or _are_hours(texts, heading)
+    hourly = "hour" in heading or _are_hours(texts, heading)
     numbers = time_reader(
         filter(is_number, texts), origin_s=period.start_s, separator=table.grid.separator
     )
@@ -157,8 +168,12 @@ def _reader(
         if not is_number(text):
             return split_moment(text)[1]
         time_s = numbers(text)
-        if by_hour and time_s == period.start_s + parse_number(text):
-            raise InputError(f"'{text}' is not an hour", "Give 0 to 29, or a time like 07:30.")
+        # Under an agency's heading it is as likely to count minutes or slices as seconds.
+        if heading not in ("start", "starts") and time_s == period.start_s + parse_number(text):
+            raise InputError(
+                f"'{text}' is not an hour or a time",
+                "Write it like 07:30, or head the column 'hour', or 'start_s' for seconds.",
+            )
         return time_s
 
     return read, []

@@ -21,8 +21,9 @@ _REASONS = ("same_station", "one_end_off_line", "both_ends_off_line")
 class Tally:
     """Its size depends on the line, the dates and the slices, and never on the number of rows."""
 
-    def __init__(self, stations: int) -> None:
-        self.stations = stations
+    def __init__(self, stations: int, *, service_dates: bool = False) -> None:
+        """`service_dates` says that the small hours bear the date of the evening before."""
+        self.stations, self.service_dates = stations, service_dates
         self.counts: dict[tuple[str, Slice | None], Counts] = {}
         self.left_out: Counter[str] = Counter()
 
@@ -46,7 +47,7 @@ class Tally:
         self, *, day_starts_s: float = 0, on: date | None = None, average: bool = False
     ) -> tuple[Demand, dict[str, float], list[str]]:
         """One day's demand, the passengers left out of it by reason, and what was assumed."""
-        days, notes = self._service_days(day_starts_s)
+        days, notes = self._service_days(day_starts_s, on)
         full = [d for d, by in days.items() if any(not s or s[0] < DAY_S for s in by)]
         chosen = _choose(full or list(days), on, average)
         left_out = Counter(self.left_out)
@@ -66,10 +67,10 @@ class Tally:
         return demand, means, notes
 
     def _service_days(
-        self, day_starts_s: float
+        self, day_starts_s: float, on: date | None
     ) -> tuple[dict[date | None, dict[Slice | None, Counts]], list[str]]:
         """The small hours go to the end of the day before, or of their own in a file of one day."""
-        dates = parse_dates(day for day, _ in self.counts if day)
+        dates = parse_dates((day for day, _ in self.counts if day), expected=on)
         if dates and any(not day for day, _ in self.counts):
             raise InputError("some rows have a date and some have none", "Give each its date.")
         if not any(when and when[1] > LATE_S for _, when in self.counts):
@@ -81,7 +82,8 @@ class Tally:
             day = dates.get(written)
             if when and when[1] <= day_starts_s:
                 when = when[0] + DAY_S, when[1] + DAY_S
-                day = day - timedelta(1) if day and daytime != {day} and day > date.min else day
+                if day and daytime != {day} and day > date.min and not self.service_dates:
+                    day -= timedelta(1)
                 notes = [
                     f"Times before {format_clock(day_starts_s)[:5]} end the day, from 24:00 on."
                 ]

@@ -6,12 +6,13 @@ from scenarios import limits
 from scenarios.clock import DAY_S
 from scenarios.errors import InputError
 from scenarios.ridership.account import ImportedDemand, settle
-from scenarios.ridership.gates import EVENTS, JOURNEYS, GateReader
+from scenarios.ridership.gates import EVENTS, JOURNEYS, GateReader, times_have_dates
 from scenarios.ridership.matching import Matcher, network_of
-from scenarios.ridership.pairs import PAIR_COLUMNS
+from scenarios.ridership.pairs import ONE_DAY, PAIR_COLUMNS
 from scenarios.ridership.request import Request
-from scenarios.ridership.slices import SLICE_COLUMNS
+from scenarios.ridership.slices import SLICE_COLUMNS, has_service_dates
 from scenarios.ridership.tally import Tally
+from scenarios.tables.days import refuse_several_days
 from scenarios.tables.grid import Grid
 from scenarios.tables.table import Columns, Table, find_table, renamed
 
@@ -28,7 +29,7 @@ _COLUMNS = {
     "origin_time boarding_time departure_time timestamp datetime tap_time transaction_time "
     "txn_time event_time entered entered_at tap_in 进站时间 交易时间 "
     "exit_time tap_out_time out_time",
-    "date": SLICE_COLUMNS["date"] + " entry_date transaction_date",
+    "date": SLICE_COLUMNS["date"] + " entry_date transaction_date txn_date",
 }
 
 
@@ -51,7 +52,11 @@ def read_taps(
         places = ("origin", "destination") if journeys else ("station",)
         labels = (table.text(row, place) for row in table for place in places)
         line = request.line or network_of(labels, request.names)
-        tally, matcher = Tally(len(line.stations)), Matcher(line, request.names)
+        stamped = times_have_dates(table)
+        if not stamped and "date" not in table.columns:
+            refuse_several_days(table, table, ONE_DAY)
+        tally = Tally(len(line.stations), service_dates=has_service_dates(table) and not stamped)
+        matcher = Matcher(line, request.names)
         reader = GateReader(table, matcher, tally, slice_s)
         if journeys:
             reader.add_journeys()

@@ -24,12 +24,15 @@ def parse_date(day: str | date) -> date:
         ) from None
 
 
-def parse_dates(texts: Iterable[str]) -> dict[str, date]:
-    """The dates of one file. 03/04/2026 is read the way that keeps them all closest together."""
+def parse_dates(texts: Iterable[str], *, expected: date | None = None) -> dict[str, date]:
+    """The dates of one file. 03/04/2026 is read the way that keeps them all closest together.
+
+    Where both ways do, it is read the way that gives the `expected` date.
+    """
     texts = set(texts)
     readings = [{t: day for t in texts if (day := _date(t, first))} for first in (True, False)]
     if whole := [dates for dates in readings if len(dates) == len(texts)]:
-        return min(whole, key=_span)
+        return min(whole, key=lambda dates: (_span(dates), expected not in dates.values()))
     bad = min(texts - max(readings, key=len).keys())
     raise InputError(f"'{bad[:60]}' is not a date", "Write it like 2026-03-04.")
 

@@ -67,6 +67,17 @@ def test_of_several_dates_one_or_the_mean_must_be_chosen(take):
     assert take(text, date="2026-03-04", day_starts="00:00").kept == 10
 
 
+def test_the_small_hours_of_a_service_date_stay_with_it(take):
+    rows = "2026-03-04,23,A,B,1\n2026-03-04,0,A,B,2\n2026-03-05,23,A,B,4\n2026-03-05,0,A,B,8\n"
+    assert take(f"service_{HOURLY}{rows}", date="2026-03-04").kept == 1 + 2
+    assert take(f"{HOURLY}{rows}", date="2026-03-04").kept == 1 + 8
+
+
+@pytest.mark.parametrize("date", ["2026-03-04", "2026-04-03"])
+def test_the_date_asked_for_settles_one_that_reads_both_ways(take, date):
+    assert take(f"{HOURLY}3/4/2026,7,A,B,5\n", date=date).kept == 5
+
+
 def test_a_shape_spreads_a_total_by_its_shares(take, tmp_path):
     (tmp_path / "shape.csv").write_text("hour,share\n7,30%\n9,10%\nTotal,40%\n")
     demand = take(",A,B\nA,0,100\nB,0,0\n", shape=tmp_path / "shape.csv").demand

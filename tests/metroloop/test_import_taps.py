@@ -58,8 +58,8 @@ def test_journeys_over_and_after_midnight_end_the_same_day(take, days):
 
 def test_shuffled_taps_pair_across_the_shares_on_disk(take, monkeypatch):
     monkeypatch.setattr(gates, "_SHARE_BYTES", 1_000)
-    rows = [f"{n},{'AB'[n % 2]},in,7:00\n" for n in range(400)]
-    rows += [f"{n},C,out,7:09\n" for n in range(400)]
+    rows = [f"c{n},{'AB'[n % 2]},in,7:00\n" for n in range(400)]
+    rows += [f"c{n},C,out,7:09\n" for n in range(400)]
     random.Random(1).shuffle(rows)
     result = take(EVENTS + "".join(rows))
     assert (result.demand.passengers[0, :, 2].tolist(), result.left_out) == ([200, 200, 0], {})
@@ -104,8 +104,9 @@ def test_a_third_code_is_not_taken_for_an_exit(take):
     assert (result.demand.passengers[0, 0, 2], result.left_out) == (1, {"not_a_gate": 1})
 
 
-def test_taps_with_no_card_are_not_paired_with_each_other(take):
-    result = take(EVENTS + "1,A,in,7:00\n1,B,out,7:05\nNULL,A,in,7:00\nNULL,C,out,7:09\n")
+@pytest.mark.parametrize("none", ["NULL", "00000000"])
+def test_taps_with_no_card_are_not_paired_with_each_other(take, none):
+    result = take(EVENTS + f"1,A,in,7:00\n1,B,out,7:05\n{none},A,in,7:00\n{none},C,out,7:09\n")
     assert (result.kept, result.left_out) == (1, {"unreadable": 2})
 
 
@@ -117,3 +118,19 @@ def test_with_no_scenario_every_gate_is_kept(tmp_path):
     (tmp_path / "taps.csv").write_text(EVENTS + "1,X,in,7:00\n1,Y,out,7:05\n")
     result = import_taps(tmp_path / "taps.csv")
     assert (result.line.names, result.demand.passengers[0, 0, 1]) == (("X", "Y"), 1)
+
+
+def test_days_under_an_unknown_heading_are_not_added_up(take):
+    text = "Tag,origin,destination,time\n04.03.2026,A,B,7:00\n05.03.2026,A,B,7:00\n"
+    with pytest.raises(InputError, match=r"row 3.*--column date="):
+        take(text)
+    assert take(text, columns={"date": "Tag"}, average=True).kept == 1
+
+
+def test_a_journey_over_midnight_pairs_within_its_business_date(take):
+    rows = "2026-03-04,1,A,in,23:55\n2026-03-04,1,B,out,00:05\n"
+    assert take(f"business_date,{EVENTS}{rows}").kept == 1
+
+
+def test_a_null_exit_is_no_station_of_another_line(take):
+    assert take("origin,destination,time\nA,B,7:00\nA,NULL,7:00\n").left_out == {"no_exit": 1}

@@ -30,6 +30,16 @@ def read(tmp_path):
         f"Origin-destination\ndestination,A,B,C\n{BY_EXIT}",
         f"To/From,A,B,C\n{BY_EXIT}",
         f"Exit stations,Entry stations->\n,A,B,C\n{BY_EXIT}",
+        f"Origin (columns) / Destination (rows),A,B,C\n{BY_EXIT}",
+        f"Origin (across) / Destination (down),A,B,C\n{BY_EXIT}",
+        f"EXIT_STN,A,B,C\n{BY_EXIT}",
+        f"Ziel \\ Quelle,A,B,C\n{BY_EXIT}",
+        f"To,A,B,C\nFrom\n{BY_ENTRY}",
+        f"A,B,C\n{BY_ENTRY}",
+        f",A,B,C\n{BY_ENTRY}Line 1 subtotal,1200,1200,1800\n",
+        ",,A,B,C\n,,1,2,3\nA,1,0,1200,1200\nB,2,0,0,600\nC,3,1200,0,0\n",
+        ",,1,2,3\n,,A,B,C\n1,A,0,1200,1200\n2,B,0,0,600\n3,C,1200,0,0\n",
+        f"{PAIRS}\nA,B,1200\nA,C,1200\nA Total,,2400\nB,C,600\nC,A,1200\n",
         f",,Origin\n,A,B,C\n{BY_EXIT}",
         f"Survey (rows are exits)\n,A,B,C\n{BY_EXIT}",
         f",A,B,C\n{BY_EXIT}Note: origins in columns\n",
@@ -100,6 +110,10 @@ def test_rows_that_differ_only_in_an_unread_column_are_added_with_a_warning(read
         (f"{PAIRS},start,end\nA,B,1,09:00,08:00\n", "row 2: the slice .* does not run forward"),
         (f"{PAIRS},hour\nA,B,1,peak\n", "row 2, column 'hour': 'peak' is not a time"),
         (f"{PAIRS},date\nA,B,1,2026-03-04\nA,B,1,2026-03-05\n", "2 dates"),
+        (f"{PAIRS},time\nA,B,1,420\nA,B,1,480\n", "row 2.*'420' is not an hour or a time"),
+        (f"{PAIRS},period\nA,B,1,1\nA,B,1,2\n", "row 2.*'1' is not an hour or a time"),
+        (f"{PAIRS},Uhrzeit\nA,B,1,7:00\nA,B,1,8:00\n", "'Uhrzeit' is both '7:00' and '8:00'"),
+        ("from,to,Weekday,Sunday,Total\nA,B,5,2,7\n", "adds 'Weekday' to 'Sunday'"),
         ("origin,destination\nA,B\n", "no column is headed 'passengers'"),
         (f"{PAIRS}\nA,B,5\nA,C,\n", "row 3, column 'passengers'"),
         (f"{PAIRS}\nA,B,5\nA", "row 3"),
@@ -118,11 +132,16 @@ def test_slices_before_midnight_are_not_written_as_the_next_day(tmp_path):
 
 @pytest.mark.parametrize(
     ("heading", "one", "other"),
-    [("kind", "Weekday", "Sundays"), ("Day of Week", "1", "2"), ("Month", "May", "June")],
+    [
+        ("kind", "Weekday", "Sundays"),
+        ("Day of Week", "1", "2"),
+        ("Month", "May", "June"),
+        ("Datum", "04.03.2026", "05.03.2026"),
+    ],
 )
 def test_different_days_are_never_added_up(read, heading, one, other):
-    with pytest.raises(InputError, match=f"row 3, column D: '{heading}' is both '{one}' and"):
-        read(f"{PAIRS},{heading}\nA,B,1,{one}\nA,B,2,{other}\n")
+    with pytest.raises(InputError, match=f"row 3, column D: '{heading}' gives one day here"):
+        read(f"{PAIRS},{heading}\nA,B,1,{one}\nB,C,2,{other}\n")
 
 
 def test_a_total_beside_its_parts_is_counted_once(read):
@@ -156,3 +175,8 @@ def test_columns_numbered_from_one_are_not_taken_for_hours(read):
     assert read("from,to,7,8\nA,B,1,2\n").edges_s == (25_200, 28_800, 32_400)
     with pytest.raises(InputError, match="no column is headed 'passengers'"):
         read("from,to,1,2,3\nA,B,1,2,3\n")
+
+
+def test_a_title_that_gives_another_scale_is_not_passed_over(read, caplog):
+    read(f"Journeys (thousands)\n,A,B,C\n{BY_ENTRY}")
+    assert "The table says 'thousands'" in caplog.text
