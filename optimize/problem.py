@@ -37,19 +37,6 @@ class Problem:
             raise InputError(
                 f"'{self.objective}' is not an objective", suggest(self.objective, OBJECTIVES)
             )
-        if self.headway_s is not None and not 1 <= self.headway_s <= limits.LONGEST_S:
-            raise InputError(f"the headway is {self.headway_s:g} s", "Give 1 s to a week.")
-        if self.fleet is not None and not (self.fleet >= 1 and self.fleet % 1 == 0):
-            raise InputError(f"the fleet is {self.fleet}", "Give a whole number, 1 or more.")
-        line = self.scenario.line
-        for kind, given, known in (
-            ("platform", self.margins.dwell_s, line.platforms),
-            ("section", self.margins.run_s, range(len(line.sections))),
-        ):
-            if unknown := [place for place in given if place not in known]:
-                raise InputError(
-                    f"a margin is for {kind} {unknown[0]!r}", f"Number them 0 to {known[-1]}."
-                )
         require_plannable(
             self.scenario, costs=self.objective == "cost", headway_limits=self.listed_s is None
         )
@@ -135,7 +122,7 @@ class Problem:
     @property
     def places(self) -> float:
         """The most passengers that a train may be planned to carry."""
-        return (self.scenario.train.capacity or math.inf) * (1 - self.margins.capacity)
+        return self.scenario.train.capacity or math.inf
 
     @property
     def passenger_mass(self) -> float:

@@ -10,7 +10,7 @@ from itertools import count, product
 from types import SimpleNamespace
 from typing import NamedTuple
 
-NO_MARGINS = SimpleNamespace(capacity=0, dwell_s={}, run_s={}, turnback_s=(0, 0))
+NO_MARGINS = SimpleNamespace(dwell_s={}, run_s={}, turnback_s=(0, 0))
 
 
 class Option(NamedTuple):
@@ -47,7 +47,7 @@ def exact(number):
 def _plans_at(scenario, margins, headway):
     train, rules, period = scenario.train, scenario.rules, exact(scenario.period.length_s)
     mean, peak, doors = _passengers(scenario, headway)
-    if train.capacity and max(peak) > exact(train.capacity) * (1 - exact(margins.capacity)):
+    if train.capacity and max(peak) > exact(train.capacity):
         return
     dwells = [_dwell_range(scenario, margins, headway, p, door) for p, door in enumerate(doors)]
     turnbacks = [_turnback_range(rules, margins, headway, end) for end in (0, 1)]

@@ -33,13 +33,40 @@ class Change(NamedTuple):
     place: int | None = None
 
 
-def merged(changes: Iterable[Change]) -> tuple[Change, ...]:
+Changes = tuple[Change, ...]
+
+
+def merged(changes: Iterable[Change]) -> Changes:
     """Of two changes to one thing, the later stands."""
     return tuple({(change.key, change.place): change for change in changes}.values())
 
 
-def describe(change: Change, scenario: Scenario) -> str:
+def as_keys(changes: Changes) -> dict[str, Any]:
+    """Those that --set can make, as a person would write them."""
+    return {key: _plain(value) for key, value, place in changes if place is None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if value is None:
+        return None
+    return int(value) if value % 1 == 0 else float(value)
+
+
+def in_words(changes: Changes, scenario: Scenario) -> str:
+    *others, last = (_describe(change, scenario) for change in changes)
+    return sentence(f"{', '.join(others)}, and {last}" if others else last)
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _describe(change: Change, scenario: Scenario) -> str:
     key, value, place = change
+    if key == "rules.headways_s" and value is None:
+        return "allow any whole-second headway"
     if key == "rules.headways_s":
         (added,) = set(value) - set(scenario.rules.headways_s or ())
         return f"run every {added:g} s"

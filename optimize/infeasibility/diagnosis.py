@@ -2,22 +2,27 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from optimize.infeasibility.changes import Change, amended, describe, merged
+from optimize.infeasibility.changes import (
+    Change,
+    Changes,
+    amended,
+    as_keys,
+    in_words,
+    merged,
+    sentence,
+)
 from optimize.infeasibility.obstacles import Obstacle, obstacles, open_cycle
 from optimize.infeasibility.unserved import unserved_cause, ways_to_serve
 from optimize.knapsack.audit import audit, quick_choice
-from optimize.margins import NO_MARGINS
 from optimize.pairings import Pairings
 from optimize.problem import Problem
 from optimize.service import service_at
 from scenarios import limits
-
-Changes = tuple[Change, ...]
 
 _MOST_MISSES = 3
 _MOST_ROUNDS = 12  # of clearing one obstacle only to meet the next
@@ -45,6 +50,7 @@ class Diagnosis:
 
 
 def diagnose(problem: Problem) -> Diagnosis:
+    """For a problem as a planner puts it: with no margins, and nothing pinned."""
     if all(problem.profiles):
         misses = _nearest_misses(problem)
         texts = (obstacle.text for _, found in sorted(misses) for obstacle in found)
@@ -52,8 +58,7 @@ def diagnose(problem: Problem) -> Diagnosis:
     else:
         cause = unserved_cause(problem)
         ways = [whole for start in ways_to_serve(problem) for whole in _completed(problem, start)]
-    remedies = [_remedy(problem, changes) for changes in dict.fromkeys(ways)]
-    return Diagnosis(_sentence(cause), (*remedies, *_asking_less(problem)))
+    return Diagnosis(sentence(cause), tuple(_remedy(problem, way) for way in dict.fromkeys(ways)))
 
 
 def _nearest_misses(problem: Problem) -> list[tuple[float, list[Obstacle]]]:
@@ -124,8 +129,6 @@ def _longer_turnback(pinned: Problem) -> Changes:
 
 def _other_headway(problem: Problem) -> Changes:
     """The nearest whole-second headway that works, within the limits if there is one."""
-    if problem.headway_s is not None:
-        return ()
     tried, (shortest_s, longest_s) = problem.headways_s, problem.headway_limits_s
 
     def distance(headway_s: int) -> tuple[bool, float]:
@@ -147,32 +150,10 @@ def _other_headway(problem: Problem) -> Changes:
     return ()
 
 
-def _asking_less(problem: Problem) -> Iterator[Remedy]:
-    """Margins and a pinned fleet are the caller's own, and no part of the scenario."""
-    if problem.margins != NO_MARGINS and _has_plan(replace(problem, margins=NO_MARGINS)):
-        yield Remedy("Keep smaller margins.", {})
-    if problem.fleet is not None and _has_plan(replace(problem, fleet=None)):
-        yield Remedy("Leave the fleet to the optimiser.", {})
-
-
 def _has_plan(problem: Problem) -> bool:
     pairings = Pairings(problem)
     return (quick_choice(pairings) or audit(pairings, None)[0]) is not None
 
 
 def _remedy(problem: Problem, changes: Changes) -> Remedy:
-    *others, last = (describe(change, problem.scenario) for change in changes)
-    text = f"{', '.join(others)}, and {last}" if others else last
-    keys = {key: _plain(value) for key, value, place in changes if place is None}
-    return Remedy(_sentence(text), keys)
-
-
-def _plain(value: Any) -> Any:
-    """As a person would write it in scenario.toml."""
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return int(value) if value % 1 == 0 else float(value)
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+    return Remedy(in_words(changes, problem.scenario), as_keys(changes))

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimize.infeasibility.changes import Change, merged
+from optimize.infeasibility.changes import Change, Changes, merged
 from optimize.problem import EPSILON, Problem
 from optimize.ridership import Floats
-from optimize.service import Service, longest_turnbacks_s, turnback_lead_s
+from optimize.service import Service
 
 
 class Obstacle(NamedTuple):
     kind: str
     text: str
     size: float  # how far past its limit, as a share of the limit
-    changes: tuple[Change, ...]  # none if no key can clear it
+    changes: Changes  # none if no key can clear it
 
 
 def obstacles(service: Service) -> list[Obstacle]:
@@ -32,7 +32,7 @@ def open_cycle(service: Service) -> Obstacle:
         round(running_s + standing_s, 6)
         for running_s, standing_s in zip(problem.running_s, service.standing_s, strict=True)
     )
-    fleet = problem.fleet or service.trains_for(problem.running_s[0])
+    fleet = service.trains_for(problem.running_s[0])
     cycle_s = fleet * headway_s
     if cycle_s > longest_s:
         why = f"it takes at most {math.floor(longest_s):,} s"
@@ -65,15 +65,14 @@ def _headway(service: Service) -> Iterator[Obstacle]:
 def _capacity(service: Service) -> Iterator[Obstacle]:
     problem, load = service.problem, float(service.load.max())
     if load > problem.places + EPSILON:
-        excess, kept = load / problem.places - 1, problem.margins.capacity
+        excess = load / problem.places - 1
         section = problem.scenario.line.sections[service.load.argmax()]
         percent = f"{excess:.0%}" if excess >= 0.01 else f"{100 * excess:.1g}%"
         yield Obstacle(
             "capacity",
-            f"{service.headway_s:g} s would overload {section} by {percent}"
-            + (f" with {100 * kept:.3g}% of the places kept free" if kept else ""),
+            f"{service.headway_s:g} s would overload {section} by {percent}",
             excess,
-            (Change("train.capacity", math.ceil(load / (1 - kept) - EPSILON)),),
+            (Change("train.capacity", math.ceil(load - EPSILON)),),
         )
 
 
@@ -82,7 +81,7 @@ def _platform(service: Service) -> Iterator[Obstacle]:
     separation_s, dwell_s = problem.rules.separation_s, float(service.dwell_min_s.max())
     if dwell_s + separation_s <= headway_s + EPSILON:
         return
-    changes: tuple[Change, ...]
+    changes: Changes
     if separation_s and (dwell_s <= headway_s or separation_s >= headway_s):
         changes = (Change("rules.separation_s", round(max(0.0, headway_s - dwell_s), 9)),)
     else:
@@ -99,15 +98,14 @@ def _platform(service: Service) -> Iterator[Obstacle]:
 
 def _shorter_dwells(service: Service, most_s: float) -> Iterator[Change]:
     problem = service.problem
-    room_s = most_s - problem.dwell_margin_s
-    if room_s.min() < 0:
+    if most_s < 0:
         return
+    room_s = np.full_like(service.door_s, most_s)
     over = problem.dwell_limits_s[0] > room_s
     yield from _dwell_limits(problem, "dwell_min_s", over, room_s)
     if (service.door_s > room_s).any():
         # Doors that must be quickened anyway may as well meet the longest dwell too.
-        limit_s = np.floor(problem.dwell_limits_s[1]) - problem.dwell_margin_s
-        room_s = np.clip(limit_s, 0, room_s)
+        room_s = np.minimum(np.floor(problem.dwell_limits_s[1]), room_s)
         slow = service.door_s > room_s
         share = (room_s[slow] / service.door_s[slow]).min()
         for key in ("alight_s_per_passenger", "board_s_per_passenger"):
@@ -121,12 +119,8 @@ def _dwell(service: Service) -> Iterator[Obstacle]:
     if not (over := needed_s > most_s + EPSILON).any():
         return
     worst = int((needed_s - most_s).argmax())
-    if problem.dwell_margin_s[worst]:
-        reason = "with its margin"
-    elif service.door_s[worst] > most_s[worst]:
-        reason = "for alighting and boarding"
-    else:
-        reason = "in whole seconds"
+    doors = service.door_s[worst] > most_s[worst]
+    reason = "for alighting and boarding" if doors else "in whole seconds"
     yield Obstacle(
         "dwell",
         f"{service.headway_s:g} s needs a dwell of {_up(needed_s[worst]):g} s at "
@@ -137,9 +131,7 @@ def _dwell(service: Service) -> Iterator[Obstacle]:
     )
 
 
-def _dwell_limits(
-    problem: Problem, key: str, wrong: np.ndarray, limit_s: Floats
-) -> tuple[Change, ...]:
+def _dwell_limits(problem: Problem, key: str, wrong: np.ndarray, limit_s: Floats) -> Changes:
     """Move each wrong platform's limit: its own if it has one, or else the rule."""
     line, changes = problem.scenario.line, []
     # The furthest goes last, so that its change to the rule is the one that stands.
@@ -165,31 +157,17 @@ def _turnback(service: Service) -> Iterator[Obstacle]:
             turnback_s / (tracks * headway_s) - 1,
             (Change("rules.turnback_tracks", turning),),
         )
-    if turnback_s > headway_s + turnback_lead_s(problem) + EPSILON:
-        text = f"a turnback margin as long as the headway of {headway_s:g} s is a spare train"
-        yield Obstacle("turnback", text, math.inf, ())
-    elif (service.turnback_min_s > np.add(longest_turnbacks_s(problem), EPSILON)).any():
-        most_s = longest_turnbacks_s(problem)[1]
-        yield Obstacle(
-            "turnback",
-            f"a turnback takes {turnback_s:g} s with its margin, over the limit of {most_s:g} s",
-            turnback_s / max(most_s, 1) - 1,
-            (Change("rules.turnback_max_s", turnback_s),),
-        )
 
 
 def _fleet(service: Service) -> Iterator[Obstacle]:
-    problem = service.problem
-    needed = max(service.trains_for(problem.running_s[0]), problem.fleet or 0)
-    for has, is_rule in ((problem.rules.fleet, True), (problem.fleet, False)):
-        if has is not None and needed > has:
-            yield Obstacle(
-                "fleet",
-                f"the line needs {needed} trains at {service.headway_s:g} s and has {has}",
-                needed / has - 1,
-                (Change("rules.fleet", needed),) if is_rule else (),
-            )
-            return
+    needed, has = service.trains_for(service.problem.running_s[0]), service.problem.rules.fleet
+    if has is not None and needed > has:
+        yield Obstacle(
+            "fleet",
+            f"the line needs {needed} trains at {service.headway_s:g} s and has {has}",
+            needed / has - 1,
+            (Change("rules.fleet", needed),),
+        )
 
 
 def _trains(count: int) -> str:

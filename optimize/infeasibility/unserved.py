@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from optimize.infeasibility.changes import Change, merged
+from optimize.infeasibility.changes import Change, Changes, merged
 from optimize.problem import Problem
 from scenarios.line import Section
 
@@ -17,7 +17,7 @@ def unserved_cause(problem: Problem) -> str:
     return "; ".join(causes)
 
 
-def ways_to_serve(problem: Problem) -> list[tuple[Change, ...]]:
+def ways_to_serve(problem: Problem) -> list[Changes]:
     """A length may be misprinted, or else the speed limits are too tight."""
     lengths, faster, slower = [], [], []
     for index, section in enumerate(problem.scenario.line.sections):
@@ -37,17 +37,12 @@ def ways_to_serve(problem: Problem) -> list[tuple[Change, ...]]:
 
 def _causes(problem: Problem) -> Iterator[str]:
     for index, section in enumerate(problem.scenario.line.sections):
-        if not (legal := problem.legal_profiles[index]):
+        if not problem.legal_profiles[index]:
             run_s, kmh, limit_kmh = _nearest_miss(problem, section)
             side = "over the limit" if kmh > limit_kmh else "under the minimum"
             yield (
                 f"no profile can serve {section}: {section.length_m:,.10g} m in {run_s:g} s is "
                 f"{kmh:.1f} km/h, {side} of {limit_kmh:g} km/h"
-            )
-        elif not problem.profiles[index]:
-            yield (
-                f"no profile of {section} keeps {problem.margins.run_s[index]:g} s in reserve: "
-                f"its slowest keeps {legal[-1].run_s - legal[0].run_s:g} s"
             )
 
 

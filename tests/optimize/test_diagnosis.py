@@ -2,15 +2,14 @@ from dataclasses import replace
 
 import pytest
 
-from optimize.margins import Margins
 from optimize.search import best_plan
 from scenarios.files.scenario import read_scenario
 from scenarios.line import Line, Station
 from tests import tiny
 
 
-def diagnosis_at_300(changes, **options):
-    return best_plan(tiny.scenario(**{"headways_s": (300,)} | changes), **options).diagnosis
+def diagnosis_at_300(changes):
+    return best_plan(tiny.scenario(**{"headways_s": (300,)} | changes)).diagnosis
 
 
 def test_too_few_trains_are_set_against_the_overload_of_a_longer_headway():
@@ -120,20 +119,3 @@ def test_a_platforms_own_limit_is_mended_in_the_stations_table():
     texts = [remedy.text for remedy in diagnosis_at_300(with_limit(12)).remedies]
     assert "Set dwell_max_s to 20 for A (up) in the stations table." in texts
     assert diagnosis_at_300(with_limit(20)) is None
-
-
-@pytest.mark.parametrize(
-    ("options", "cause", "remedy"),
-    [
-        ({"margins": Margins(run_s={1: 30})}, "B - C keeps 30 s in reserve", "smaller margins"),
-        ({"margins": Margins(capacity=0.6)}, "with 60% of the places kept free", "Carry 500"),
-        ({"margins": Margins(dwell_s={1: 45})}, "65 s at B (up) with its margin", "up to 65 s"),
-        ({"margins": Margins(turnback_s=(9, 0))}, "129 s with its margin", "up to 129 s"),
-        ({"margins": Margins(turnback_s=(300, 0))}, "is a spare train", "smaller margins"),
-        ({"fleet": 2}, "needs 3 trains at 300 s and has 2", "Leave the fleet"),
-    ],
-)
-def test_a_margin_or_a_pin_that_cannot_be_met_is_named(options, cause, remedy):
-    diagnosis = diagnosis_at_300({}, **options)
-    assert cause in diagnosis.cause
-    assert any(remedy in each.text for each in diagnosis.remedies)

@@ -161,7 +161,6 @@ def test_sliced_demand_sets_capacity_by_its_peak_and_energy_by_its_mean():
 @pytest.mark.parametrize(
     ("margins", "kept"),
     [
-        (Margins(capacity=0.5), lambda plan: plan.peak_load_share <= 0.5),
         (Margins(dwell_s={4: 50}), lambda plan: plan.dwell_s[4] >= 70),
         (Margins(turnback_s=(0, 40)), lambda plan: plan.turnback_s[1] >= 160),
     ],
@@ -179,10 +178,6 @@ def test_a_reserve_of_running_time_moves_the_hurry_to_another_section(formulatio
     margins = Margins(run_s={2: 11, 3: 20})
     plan = replayed_plan(scenario, margins=margins, formulation=formulation)
     assert plan.run_s == (120, 110, 120, 120)
-
-
-def test_equal_margins_hash_alike():
-    assert {Margins(dwell_s={1: 2, 3: 0})} == {Margins(dwell_s={1: 2.0})} != {Margins()}
 
 
 @each_formulation
@@ -239,9 +234,6 @@ def test_a_loop_is_refused():
         ({"formulation": "big"}, "compact, paper"),
         ({"time_limit_s": 0}, "time limit"),
         ({"time_limit_s": float("nan")}, "time limit"),
-        ({"headway_s": 0}, "headway"),
-        ({"fleet": 2.5}, "whole number"),
-        ({"margins": Margins(dwell_s={6: 1})}, "platform 6"),
     ],
 )
 def test_a_bad_option_is_named(options, words):

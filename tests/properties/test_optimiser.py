@@ -26,7 +26,6 @@ def with_margins(draw, scenarios):
     platforms, sections = pick(*scenario.line.platforms), pick(*range(len(scenario.line.sections)))
     margins = st.builds(
         Margins,
-        capacity=pick(0, 0.1, 0.5),
         dwell_s=st.dictionaries(platforms, pick(1, 2.5, 10), max_size=2),
         run_s=st.dictionaries(sections, pick(10, 5), max_size=1),
         turnback_s=st.tuples(pick(0, 0, 10), pick(0, 0, 0, 5)),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from optimize.infeasibility.changes import Change, amended, describe
+from optimize.infeasibility.changes import Change, Changes, amended, as_keys, in_words
 from optimize.pairings import Pairing
 from optimize.plan import Plan
 from optimize.problem import Problem
@@ -14,8 +14,6 @@ from validate.design.result import Remedy
 from validate.design.search import Search
 from validate.design.standard import Standard
 from validate.design.workshop import Workshop
-
-Changes = tuple[Change, ...]
 
 _VISITS = 18
 _FINALISTS = 4
@@ -82,10 +80,8 @@ def _tried(shop: Workshop, plan: Plan, standard: Standard, changes: Changes) -> 
     least = max(found.fleet, (old.problem.rules.fleet or 0) + 1)
     changes = tuple(c._replace(value=least) if c.key == "rules.fleet" else c for c in changes)
     return Remedy(
-        text=_sentence(changes, old.problem),
-        changes={
-            key: value if value is None or value % 1 else int(value) for key, value, _ in changes
-        },
+        text=in_words(changes, old.problem.scenario),
+        changes=as_keys(changes),
         enough=search.best is not None,
         candidate=candidate(bench, found),
     )
@@ -102,12 +98,3 @@ def _start(shop: Workshop, plan: Plan, before: Problem) -> Pairing | None:
         ),
         default=None,
     )
-
-
-def _sentence(changes: Changes, problem: Problem) -> str:
-    *others, last = (
-        "allow any whole-second headway" if c.value is None else describe(c, problem.scenario)
-        for c in changes
-    )
-    text = f"{', '.join(others)}, and {last}" if others else last
-    return f"{text[0].upper()}{text[1:]}."
