@@ -20,6 +20,7 @@ from scenarios.gtfs.routes import Route, choose_routes, read_agency, read_routes
 from scenarios.gtfs.stop_times import read_workings
 from scenarios.gtfs.stops import group_stops, point_of, read_stops
 from scenarios.gtfs.trips import TripRow, count_runs, read_bands, read_trips
+from scenarios.gtfs.unseen import on_other_routes, on_shared_stops
 from scenarios.gtfs.workings import Change, Ledger, Working
 from scenarios.line import Line, Section, Station, name_key, round_trip
 from scenarios.scenario import Scenario
@@ -80,7 +81,8 @@ def import_day(
     feed: Feed, names: Sequence[str], date: dt.date, through: Sequence[str] = ()
 ) -> ImportedFeed:
     """`through` names the two ends of a stretch, with or without a station between them."""
-    routes = choose_routes(read_routes(feed), names)
+    every_route = read_routes(feed)
+    routes = choose_routes(every_route, names)
     trips, remarks = _trips_on(feed, routes, date)
     bands = read_bands(feed, {trip.id for trip in trips})
     in_feed = sum(count_runs(bands.get(trip.id)) for trip in trips)
@@ -99,17 +101,20 @@ def import_day(
     lengths, on_lengths = find_lengths(feed, parts, layout, places)
     timetable = to_timetable(parts)
     changes = ledger.changes({part.id for part in parts})
+    platforms = count_platforms(layout, parts)
+    alike = [r for r in every_route if r.type == routes[0].type and r not in routes]
+    unseen = on_other_routes(feed, alike, date, parts) + on_shared_stops(parts, platforms)
     scenario = Scenario(
         name=f"{' and '.join(dict.fromkeys(route.name for route in routes))}, {date}",
-        line=_line(layout, parts, stations, lengths),
+        line=_line(layout, stations, platforms, lengths),
         period=_period(timetable, date),
         rules=Rules(layover_as_dwell=True) if practice.layover_as_dwell(timetable) else Rules(),
         agency=read_agency(feed, routes[0]),
-        notes=tuple(f"From the feed: {change}." for change in changes if change.limits_verdict),
+        notes=(*(f"From the feed: {c}." for c in changes if c.limits_verdict), *unseen),
     )
     if unplaced := [name for name in layout.stations if not places[name]]:
         remarks.append(f"No usable coordinates for {', '.join(unplaced)}.")
-    remarks += (*_on_layout(layout, parts), *_on_blocks(timetable), on_lengths)
+    remarks += (*_on_layout(layout, parts), *_on_blocks(timetable), on_lengths, *unseen)
     ids = tuple(route.id for route in routes)
     return ImportedFeed(scenario, timetable, ids, date, in_feed, changes, tuple(remarks))
 
@@ -149,9 +154,8 @@ def _find(name: str, stations: Iterable[Station]) -> str:
 
 
 def _line(
-    layout: Layout, parts: list[Working], stations: dict[str, Station], lengths: Lengths
+    layout: Layout, stations: dict[str, Station], platforms: dict[str, int], lengths: Lengths
 ) -> Line:
-    platforms = count_platforms(layout, parts)
     sections = round_trip(layout.stations, loop=layout.loop)
     return Line(
         tuple(replace(stations[name], platforms=platforms[name]) for name in layout.stations),

@@ -9,24 +9,30 @@ from typing import NamedTuple
 from scenarios import limits
 from scenarios.clock import DAY_S, format_clock
 from scenarios.errors import InputError
+from scenarios.gtfs.distances import parse_distances
 from scenarios.gtfs.feed import Feed
 from scenarios.gtfs.geography import steps_m
 from scenarios.gtfs.stops import Stop
 from scenarios.gtfs.trips import Band, TripRow, parse_feed_time, parse_whole, shifts
 from scenarios.gtfs.workings import Ledger, Visit, Working
 from scenarios.tables.delimited import NULLS
-from scenarios.tables.numbers import parse_number
+from scenarios.tables.times import Times, without_placeholders
 
 _FILE = "stop_times.txt"
 _NOT_OFFERED = ("1", "1.0")
+_APPROXIMATE = ("0", "0.0")
+_BLANKS = NULLS | {""}
+# A time this far before the last one is the next day's. One less far before it is a slip.
+_WRAP_S = 22 * 3600
 
 
 class _Row(NamedTuple):
     sequence: int
     number: int
     stop: str
-    times_s: tuple[float, float] | None
-    distance: float | None
+    times_s: Times | None
+    distance: str
+    approximate: bool
     pickup: bool
     drop_off: bool
 
@@ -41,12 +47,13 @@ def read_workings(
     """The trips with their stops in order and every time filled in."""
     rows = _read_rows(feed, {trip.id for trip in trips}, stops)
     public = _public(rows.values(), stops)
+    distances = parse_distances({tuple(row.distance for row in trip) for trip in rows.values()})
     workings = []
     for trip in trips:
         working = Working(trip.id, trip.block, trip.shape, trip.direction_id)
         try:
-            calls = _without_placeholders(_in_sequence(rows.pop(trip.id, [])))
-            visits, changes = _visits(calls, stops) if len(calls) > 1 else ([], set())
+            calls = _without_placeholders(_without_repeats(rows.pop(trip.id, [])))
+            visits, changes = _visits(calls, stops, distances) if len(calls) > 1 else ([], set())
         except InputError as error:
             problem = f"trip '{trip.id}' {error.problem}"
             raise InputError(problem, error.remedy).at(feed.path / _FILE, error.place) from None
@@ -73,53 +80,39 @@ def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dic
         "arrival_time",
         "departure_time",
         "shape_dist_traveled",
+        "timepoint",
         "pickup_type",
         "drop_off_type",
     )
     rows = defaultdict(list)
     for count, (number, cells) in enumerate(feed.rows(_FILE, required, optional, only=trips), 1):
-        trip, stop, sequence, arrival, departure, distance, pickup, drop_off = cells
+        trip, stop, sequence, arrival, departure, distance, timepoint, pickup, drop_off = cells
         try:
             limits.refuse_past(limits.CALLS, count, "stop times", "Take one line.")
             if stop not in stops:
                 raise InputError(f"stop_id '{stop}' is not in stops.txt", "Add the stop there.")
-            times_s = None
-            if arrival or departure:
-                times_s = (
-                    parse_feed_time(arrival or departure),
-                    parse_feed_time(departure or arrival),
-                )
+            stated = [parse_feed_time(cell) for cell in (arrival, departure) if cell not in _BLANKS]
             order = parse_whole("stop_sequence", sequence)
         except InputError as error:
             raise error.at(feed.path / _FILE, f"row {number}") from None
         offered = pickup not in _NOT_OFFERED, drop_off not in _NOT_OFFERED
-        rows[trip].append(_Row(order, number, stop, times_s, _distance(distance), *offered))
-    return rows
+        times_s = (stated[0], stated[-1]) if stated else None
+        approximate = bool(stated) and timepoint in _APPROXIMATE
+        rows[trip].append(_Row(order, number, stop, times_s, distance, approximate, *offered))
+    return {trip: sorted(found) for trip, found in rows.items()}
 
 
 def _public(trips: Iterable[list[_Row]], stops: dict[str, Stop]) -> set[str]:
     """The stops of the stations where someone can start or end a journey, which a depot is not."""
     used: set[str] = set()
-    for rows in trips:
-        calls = sorted(rows, key=lambda row: row.sequence)
+    for calls in trips:
         used.update(call.stop for call in calls[:-1] if call.pickup)
         used.update(call.stop for call in calls[1:] if call.drop_off)
-    parents = {stops[stop].parent for stop in used} - {"", *NULLS}
+    parents = {stops[stop].parent for stop in used} - _BLANKS
     return used | {stop.id for stop in stops.values() if stop.parent in parents}
 
 
-def _distance(cell: str) -> float | None:
-    """Distances are optional and are checked against the map later, so a bad one is only absent."""
-    if len(cell) < 20 and cell.replace(".", "", 1).isdecimal():
-        return float(cell)
-    try:
-        return parse_number(cell, "," if "," in cell else ".") if cell else None
-    except InputError:
-        return None
-
-
-def _in_sequence(rows: list[_Row]) -> list[_Row]:
-    rows.sort(key=lambda row: row.sequence)
+def _without_repeats(rows: list[_Row]) -> list[_Row]:
     kept = rows[:1]
     for before, row in pairwise(rows):
         if row.sequence != before.sequence:
@@ -134,20 +127,15 @@ def _in_sequence(rows: list[_Row]) -> list[_Row]:
 
 
 def _without_placeholders(rows: list[_Row]) -> list[_Row]:
-    """Some feeds write 00:00:00 for a trip's first arrival and last departure, which it lacks."""
-    if rows and (times_s := rows[0].times_s) and times_s[0] == 0 and times_s[1] > 3600:
-        rows[0] = rows[0]._replace(times_s=(times_s[1], times_s[1]))
-    if (
-        rows
-        and (times_s := rows[-1].times_s)
-        and times_s[1] == 0
-        and abs(DAY_S - times_s[0]) > 3600
-    ):
-        rows[-1] = rows[-1]._replace(times_s=(times_s[0], times_s[0]))
+    if len(rows) > 1 and rows[0].times_s and rows[-1].times_s:
+        first, last = without_placeholders(rows[0].times_s, rows[-1].times_s)
+        rows[0], rows[-1] = rows[0]._replace(times_s=first), rows[-1]._replace(times_s=last)
     return rows
 
 
-def _visits(rows: list[_Row], stops: dict[str, Stop]) -> tuple[list[Visit], set[str]]:
+def _visits(
+    rows: list[_Row], stops: dict[str, Stop], distances: dict[str, float]
+) -> tuple[list[Visit], set[str]]:
     for row in (rows[0], rows[-1]):
         if row.times_s is None:
             raise InputError(
@@ -156,22 +144,28 @@ def _visits(rows: list[_Row], stops: dict[str, Stop]) -> tuple[list[Visit], set[
                 place=f"row {row.number}",
             )
     times_s, changes = _stated_times(rows)
+    if any(row.approximate for row in rows):
+        changes.add("approximate")
     if len(times_s) < len(rows):
         changes.add("interpolated")
         for start, end in pairwise(list(times_s)):
             leaves_s, arrives_s = times_s[start][1], times_s[end][0]
-            for index, share in enumerate(_shares(rows[start : end + 1], stops), start + 1):
+            shares = _shares(rows[start : end + 1], stops, distances)
+            for index, share in enumerate(shares, start + 1):
                 times_s[index] = (leaves_s + int(share * (arrives_s - leaves_s) + 0.5),) * 2
-    return [Visit(r.stop, r.stop, *times_s[i], r.distance) for i, r in enumerate(rows)], changes
+    visits = [
+        Visit(r.stop, r.stop, *times_s[i], distances.get(r.distance)) for i, r in enumerate(rows)
+    ]
+    return visits, changes
 
 
-def _stated_times(rows: list[_Row]) -> tuple[dict[int, tuple[float, float]], set[str]]:
+def _stated_times(rows: list[_Row]) -> tuple[dict[int, Times], set[str]]:
     """Arrival and departure by the row's index, for the rows that give them."""
     stated, changes, latest_s = {}, set(), 0.0
     for index, row in enumerate(rows):
         times_s = []
         for time_s in row.times_s or ():
-            if latest_s - time_s > DAY_S * 0.75:
+            if latest_s - time_s > _WRAP_S:
                 time_s += DAY_S
                 changes.add("midnight")
             if time_s < latest_s:
@@ -187,9 +181,9 @@ def _stated_times(rows: list[_Row]) -> tuple[dict[int, tuple[float, float]], set
     return stated, changes
 
 
-def _shares(rows: list[_Row], stops: dict[str, Stop]) -> list[float]:
+def _shares(rows: list[_Row], stops: dict[str, Stop], distances: dict[str, float]) -> list[float]:
     """How far each inner row lies between the outer two: by distance, by the map, or evenly."""
-    stated = [row.distance for row in rows if row.distance is not None]
+    stated = [distances[row.distance] for row in rows if row.distance in distances]
     by_distance = [b - a for a, b in pairwise(stated)] if len(stated) == len(rows) else None
     by_map = steps_m([stops[row.stop].point for row in rows])
     steps = next(s for s in (by_distance, by_map, [1.0] * len(rows[1:])) if s and min(s) > 0)

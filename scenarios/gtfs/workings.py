@@ -42,6 +42,7 @@ _CHANGES = {
     "joined": "with two calls in a row at one station, joined into one",
     "midnight": "with times that fall back at midnight, read as past 24:00",
     "interpolated": "with blank times filled in by distance, so findings there are estimates",
+    "approximate": "with times that timepoint calls approximate, so findings there are estimates",
     "restricted": "with pickup-only or drop-off-only stops on the way, taken as full stops",
     "nominal": "spaced evenly from frequencies.txt, so the times are nominal",
     "unblocked": "from frequencies.txt with one block_id for all, which is ignored",

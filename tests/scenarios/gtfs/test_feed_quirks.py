@@ -63,6 +63,47 @@ def test_a_service_with_two_calendars_is_refused(take):
         take(feed("AB", calendar=f"service_id,{WEEK},start_date,end_date\n{rows}"))
 
 
-def test_distances_may_group_their_thousands(take):
-    files = feed("ABC", calls={"shape_dist_traveled": ["0", "1,050.0", "2,150.0"]})
-    assert take(files).scenario.line.positions_m == (0, 1050, 2150)
+@pytest.mark.parametrize(
+    "cells",
+    ["0|950.0|2,150.0", "0|950|2,150", "0|950|2.150", "0|0,950|2,150", "0|0.950|2.150",
+     "0|950|2 150", "0|3,117|7,054", "1.000|1.950,0|3.150"],
+)  # fmt: skip
+def test_distances_read_the_same_whatever_marks_their_thousands(take, cells):
+    files = feed("ABC", calls={"shape_dist_traveled": cells.split("|")})
+    assert take(files).scenario.line.positions_m == (0, 950, 2150)
+
+
+def test_a_null_time_is_a_blank(take):
+    times = ["6:00:00", "NULL", "6:04:00"]
+    files = feed("ABC", calls={"arrival_time": times, "departure_time": times})
+    assert take(files).timetable.trips[0].calls[1] == ("B", 21_720, 21_720)
+
+
+def test_a_slip_of_hours_is_not_taken_for_midnight(take):
+    times = ["19:00:00", "00:00:00", "00:00:00"]
+    with pytest.raises(InputError, match="goes back in time at B"):
+        take(feed("ABC", calls={"arrival_time": times, "departure_time": times}))
+
+
+def test_times_that_the_feed_calls_approximate_limit_the_verdict(take):
+    assert not take(feed("ABC", calls={"timepoint": [1, "", 1]})).scenario.notes
+    assert "approximate" in take(feed("ABC", calls={"timepoint": [1, 0, 1]})).scenario.notes[0]
+
+
+def test_routes_on_the_same_track_that_day_are_named(take):
+    routes = "route_id,route_type\nR,1\nShares,1\nCrosses,1\nBus,3\nSundays,1\n"
+    trips = [{"route_id": row.split(",")[0]} for row in routes.split()[1:]]
+    trips[-1]["service_id"] = "S"
+    (note,) = take(feed("ABC", "BCD", "EBF", "AB", "AB", routes=routes, trips=trips)).scenario.notes
+    assert "(Shares)" in note
+
+
+@pytest.mark.parametrize(("leaves", "noted"), [("06:12:10", True), ("06:12:00", False)])
+def test_two_trains_on_one_stop_are_noted_where_the_checks_would_let_them_by(take, leaves, noted):
+    stops = [stop("A", 0), stop("B", 1), stop("b", 1, name="B"), stop("C", 2)]
+    times = {
+        "arrival_time": ["06:00:00", "06:02:00", "06:13:30"],
+        "departure_time": ["06:00:30", leaves, "06:13:50"],
+    }
+    notes = take(feed("ABC", "ABC", "AbC", stops=stops, calls=times)).scenario.notes
+    assert ("t1 and t2 on stop B of B at once, at 06:12:00" in "".join(notes)) == noted

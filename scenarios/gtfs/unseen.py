@@ -1,0 +1,79 @@
+"""What a feed shows and the imported timetable cannot, as notes that every verdict repeats."""
+
+import datetime as dt
+from collections import defaultdict
+from itertools import pairwise
+
+from scenarios.clock import format_clock
+from scenarios.gtfs.calendars import read_services
+from scenarios.gtfs.feed import Feed
+from scenarios.gtfs.routes import Route
+from scenarios.gtfs.workings import Working
+
+_SAMPLE = 10  # trips of each other route, whose stops are looked at
+
+
+def on_other_routes(
+    feed: Feed, others: list[Route], date: dt.date, parts: list[Working]
+) -> list[str]:
+    """Headways and platforms pass too easily if another route's trains use the same track."""
+    if not (route_of := _sample(feed, others, date)):
+        return []
+    stops = defaultdict(list)
+    columns = ("trip_id", "stop_sequence", "stop_id")
+    for _, (trip, sequence, stop) in feed.rows("stop_times.txt", columns, only=route_of):
+        stops[trip].append((len(sequence), sequence, stop))
+    hops = {(here.stop, there.stop) for part in parts for here, there in pairwise(part.visits)}
+    sharing = {
+        route_of[trip]
+        for trip, calls in stops.items()
+        if not hops.isdisjoint(pairwise(stop for *_, stop in sorted(calls)))
+    }
+    if not (ids := [route.id for route in others if route.id in sharing]):
+        return []
+    listed = ", ".join(ids[:8]) + ", ..." * (len(ids) > 8)
+    return [
+        f"Other routes run between the same stops ({listed}), and their trains are not judged. "
+        "To judge a shared stretch, import them together, with --between its ends."
+    ]
+
+
+def _sample(feed: Feed, routes: list[Route], date: dt.date) -> dict[str, str]:
+    """Some of the day's trips on each route, each with its route's id."""
+    columns = ("route_id", "service_id", "trip_id")
+    trips = [cells for _, cells in feed.rows("trips.txt", columns, only={r.id for r in routes})]
+    services = read_services(feed, {service for _, service, _ in trips})
+    running = {name for name, service in services.items() if service.runs_on(date)}
+    by_route = defaultdict(list)
+    for route, service, trip in trips:
+        if service in running:
+            by_route[route].append(trip)
+    # An odd step takes both directions where they alternate.
+    return {t: route for route, ids in by_route.items() for t in ids[:: len(ids) // _SAMPLE | 1]}
+
+
+def on_shared_stops(parts: list[Working], platforms: dict[str, int]) -> list[str]:
+    """Where a station has several platforms, the checks let a train take any that is free.
+
+    A trip's ends do not count, since many feeds give every train at a terminal the same stop.
+    """
+    stays: dict[tuple[str, str], list[tuple[float, float, str]]] = defaultdict(list)
+    for part in parts:
+        for visit in (v for v in part.visits[1:-1] if platforms[v.station] > 1):
+            stays[visit.station, visit.stop] += (
+                (visit.arrival_s + by_s, visit.departure_s + by_s, part.id + suffix)
+                for suffix, by_s in part.shifts_s
+            )
+    clashes = [
+        (arrives_s, one, other, station, stop)
+        for (station, stop), found in stays.items()
+        for (_, leaves_s, one), (arrives_s, _, other) in pairwise(sorted(found))
+        if arrives_s < leaves_s
+    ]
+    if not clashes:
+        return []
+    time_s, one, other, station, stop = min(clashes)
+    return [
+        f"The feed books trips {one} and {other} on stop {stop} of {station} at once, at "
+        f"{format_clock(time_s)} ({len(clashes):,} in all). The checks use a free platform."
+    ]
