@@ -131,12 +131,11 @@ def _add_row(draft: Draft, table: Table, row: Row, station: str) -> None:
     columns = table.columns
     arrival = Cell(row, columns.get("arrival", columns.get("departure", 0)))
     departure = Cell(row, columns.get("departure", arrival.column))
-    times = ["" if is_no_time(cell.text) else cell.text for cell in (arrival, departure)]
+    texts = arrival.text, departure.text
+    times = ["" if is_no_time(text) else text for text in texts]
     if any(times):
         draft.stops.append(Stop(station, times[0], times[1], arrival, departure))
-    elif not any(
-        text.casefold() in ("pass", "skip", "|", "-") for text in (arrival.text, departure.text)
-    ):
+    elif not any(text.casefold() in ("pass", "skip", "|", "-") for text in texts):
         raise InputError(
             f"trip '{draft.name}' has no time at {station}",
             "Give one, or write 'pass' if the train does not stop.",

@@ -46,7 +46,7 @@ class Draft:
 
 def is_no_time(text: str) -> bool:
     """Whether a cell is blank, or one of the marks that stand where a train does not stop."""
-    return bool(_NO_TIME.fullmatch(text))
+    return not text[:1].isdigit() and bool(_NO_TIME.fullmatch(text))
 
 
 def build_trips(drafts: list[Draft], grid: Grid, scenario: Scenario) -> list[Trip]:

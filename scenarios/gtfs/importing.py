@@ -20,7 +20,7 @@ from scenarios.gtfs.routes import Route, choose_routes, read_agency, read_routes
 from scenarios.gtfs.stop_times import read_workings
 from scenarios.gtfs.stops import group_stops, point_of, read_stops
 from scenarios.gtfs.trips import TripRow, count_runs, read_bands, read_trips
-from scenarios.gtfs.unseen import on_other_routes, on_shared_stops
+from scenarios.gtfs.unseen import on_other_routes, on_shared_stops, sample_trips
 from scenarios.gtfs.workings import Change, Ledger, Working
 from scenarios.line import Line, Section, Station, name_key, round_trip
 from scenarios.scenario import Scenario
@@ -88,7 +88,9 @@ def import_day(
     in_feed = sum(count_runs(bands.get(trip.id)) for trip in trips)
     limits.refuse_past(limits.TRIPS, in_feed, "trips", "Take one line.")
     stops, ledger = read_stops(feed), Ledger()
-    workings = read_workings(feed, trips, bands, stops, ledger)
+    alike = [r for r in every_route if r.type == routes[0].type and r not in routes]
+    others = sample_trips(feed, alike, date)
+    workings, patterns = read_workings(feed, trips, bands, stops, ledger, others)
     of_stop = group_stops(stops, dict.fromkeys(working.stations for working in workings))
     if not (workings := by_station(workings, of_stop, ledger)):
         raise InputError(
@@ -102,8 +104,7 @@ def import_day(
     timetable = to_timetable(parts)
     changes = ledger.changes({part.id for part in parts})
     platforms = count_platforms(layout, parts)
-    alike = [r for r in every_route if r.type == routes[0].type and r not in routes]
-    unseen = on_other_routes(feed, alike, date, parts) + on_shared_stops(parts, platforms)
+    unseen = on_other_routes(others, patterns, parts) + on_shared_stops(parts, platforms)
     scenario = Scenario(
         name=f"{' and '.join(dict.fromkeys(route.name for route in routes))}, {date}",
         line=_line(layout, stations, platforms, lengths),

@@ -1,7 +1,7 @@
 """Reading the stop times of chosen trips, in one pass over a file of any size."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from scenarios.errors import InputError
 from scenarios.gtfs.distances import parse_distances
 from scenarios.gtfs.feed import Feed
 from scenarios.gtfs.geography import steps_m
+from scenarios.gtfs.ordering import Pattern
 from scenarios.gtfs.stops import Stop
 from scenarios.gtfs.trips import Band, TripRow, parse_feed_time, parse_whole, shifts
 from scenarios.gtfs.workings import Ledger, Visit, Working
@@ -43,9 +44,10 @@ def read_workings(
     bands: dict[str, list[Band]],
     stops: dict[str, Stop],
     ledger: Ledger,
-) -> list[Working]:
-    """The trips with their stops in order and every time filled in."""
-    rows = _read_rows(feed, {trip.id for trip in trips}, stops)
+    others: Iterable[str],
+) -> tuple[list[Working], dict[str, Pattern]]:
+    """The trips with their stops in order and every time filled in, and the stops of `others`."""
+    rows, patterns = _read_rows(feed, {trip.id for trip in trips}, set(others), stops)
     public = _public(rows.values(), stops)
     distances = parse_distances({tuple(row.distance for row in trip) for trip in rows.values()})
     workings = []
@@ -71,10 +73,13 @@ def read_workings(
             ledger.record(change, working)
         if len(served) > 1:
             workings.append(replace(working, visits=tuple(served)))
-    return workings
+    return workings, patterns
 
 
-def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dict[str, list[_Row]]:
+def _read_rows(
+    feed: Feed, trips: set[str], others: set[str], stops: dict[str, Stop]
+) -> tuple[dict[str, list[_Row]], dict[str, Pattern]]:
+    """A fault in the rows of `others` is no reason to refuse the line, so they are not checked."""
     required = ("trip_id", "stop_id", "stop_sequence")
     optional = (
         "arrival_time",
@@ -84,9 +89,13 @@ def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dic
         "pickup_type",
         "drop_off_type",
     )
-    rows = defaultdict(list)
-    for count, (number, cells) in enumerate(feed.rows(_FILE, required, optional, only=trips), 1):
+    rows, calls, count = defaultdict(list), defaultdict(list), 0
+    for number, cells in feed.rows(_FILE, required, optional, only=trips | others):
         trip, stop, sequence, arrival, departure, distance, timepoint, pickup, drop_off = cells
+        if trip not in trips:
+            calls[trip].append((sequence.zfill(20), stop))
+            continue
+        count += 1
         try:
             limits.refuse_past(limits.CALLS, count, "stop times", "Take one line.")
             if stop not in stops:
@@ -99,7 +108,8 @@ def _read_rows(feed: Feed, trips: Container[str], stops: dict[str, Stop]) -> dic
         times_s = (stated[0], stated[-1]) if stated else None
         approximate = bool(stated) and timepoint in _APPROXIMATE
         rows[trip].append(_Row(order, number, stop, times_s, distance, approximate, *offered))
-    return {trip: sorted(found) for trip, found in rows.items()}
+    patterns = {trip: tuple(stop for _, stop in sorted(found)) for trip, found in calls.items()}
+    return {trip: sorted(found) for trip, found in rows.items()}, patterns
 
 
 def _public(trips: Iterable[list[_Row]], stops: dict[str, Stop]) -> set[str]:

@@ -7,38 +7,14 @@ from itertools import pairwise
 from scenarios.clock import format_clock
 from scenarios.gtfs.calendars import read_services
 from scenarios.gtfs.feed import Feed
+from scenarios.gtfs.ordering import Pattern
 from scenarios.gtfs.routes import Route
 from scenarios.gtfs.workings import Working
 
 _SAMPLE = 10  # trips of each other route, whose stops are looked at
 
 
-def on_other_routes(
-    feed: Feed, others: list[Route], date: dt.date, parts: list[Working]
-) -> list[str]:
-    """Headways and platforms pass too easily if another route's trains use the same track."""
-    if not (route_of := _sample(feed, others, date)):
-        return []
-    stops = defaultdict(list)
-    columns = ("trip_id", "stop_sequence", "stop_id")
-    for _, (trip, sequence, stop) in feed.rows("stop_times.txt", columns, only=route_of):
-        stops[trip].append((len(sequence), sequence, stop))
-    hops = {(here.stop, there.stop) for part in parts for here, there in pairwise(part.visits)}
-    sharing = {
-        route_of[trip]
-        for trip, calls in stops.items()
-        if not hops.isdisjoint(pairwise(stop for *_, stop in sorted(calls)))
-    }
-    if not (ids := [route.id for route in others if route.id in sharing]):
-        return []
-    listed = ", ".join(ids[:8]) + ", ..." * (len(ids) > 8)
-    return [
-        f"Other routes run between the same stops ({listed}), and their trains are not judged. "
-        "To judge a shared stretch, import them together, with --between its ends."
-    ]
-
-
-def _sample(feed: Feed, routes: list[Route], date: dt.date) -> dict[str, str]:
+def sample_trips(feed: Feed, routes: list[Route], date: dt.date) -> dict[str, str]:
     """Some of the day's trips on each route, each with its route's id."""
     columns = ("route_id", "service_id", "trip_id")
     trips = [cells for _, cells in feed.rows("trips.txt", columns, only={r.id for r in routes})]
@@ -50,6 +26,21 @@ def _sample(feed: Feed, routes: list[Route], date: dt.date) -> dict[str, str]:
             by_route[route].append(trip)
     # An odd step takes both directions where they alternate.
     return {t: route for route, ids in by_route.items() for t in ids[:: len(ids) // _SAMPLE | 1]}
+
+
+def on_other_routes(
+    route_of: dict[str, str], patterns: dict[str, Pattern], parts: list[Working]
+) -> list[str]:
+    """Headways and platforms pass too easily if another route's trains use the same track."""
+    hops = {(here.stop, there.stop) for part in parts for here, there in pairwise(part.visits)}
+    ids = sorted({route_of[t] for t, stops in patterns.items() if hops & {*pairwise(stops)}})
+    if not ids:
+        return []
+    listed = ", ".join(ids[:8]) + ", ..." * (len(ids) > 8)
+    return [
+        f"Other routes run between the same stops ({listed}), and their trains are not judged. "
+        "To judge a shared stretch, import them together, with --between its ends."
+    ]
 
 
 def on_shared_stops(parts: list[Working], platforms: dict[str, int]) -> list[str]:

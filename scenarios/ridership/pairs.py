@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 from scenarios import limits
 from scenarios.errors import InputError
@@ -40,23 +40,23 @@ def read_pairs(table: Table, find: Finder, period: Period) -> Reading:
     table.refuse_misspelt(SLICE_COLUMNS)
     _refuse_total_of_days(table)
     origin, destination = table.columns["origin"], table.columns["destination"]
-    keys = [index for name, index in table.columns.items() if name != "passengers"]
-    sums_up = cache(lambda label: sums_stations(label, find))
     rows = table.rows(limits.DEMAND_ROWS, "Keep one day.")
-    rows = [row for row in rows if not any(sums_up(row.cell(index)) for index in keys)]
+    for at in (at for name, at in table.columns.items() if name != "passengers"):
+        if totals := {text for text in {row.cell(at) for row in rows} if sums_stations(text, find)}:
+            rows = [row for row in rows if row.cell(at) not in totals]
     if not rows:
         raise table.locate(InputError("the table has no rows", "Add a row for each pair."))
-    decimal = table.decimal_mark(rows, "passengers", counts=True)
+    parse = partial(parse_count, decimal=table.decimal_mark(rows, "passengers", counts=True))
     slices = read_slices(table, rows, period)
     alike, by_date = defaultdict(list), defaultdict(list)
     for row, when in zip(rows, slices.of_rows, strict=True):
-        for column in PAIR_COLUMNS:
-            if not table.text(row, column):
-                error = InputError("the cell is empty", "Fill it in, or take the row out.")
-                raise table.locate(error, row, column)
-        count = table.read(row, "passengers", lambda text: parse_count(text, decimal))
+        texts = [table.text(row, column) for column in PAIR_COLUMNS]
+        if not all(texts):
+            error = InputError("the cell is empty", "Fill it in, or take the row out.")
+            raise table.locate(error, row, list(PAIR_COLUMNS)[texts.index("")])
+        count = table.read(row, "passengers", parse)
         flow = Flow(Cell(row, origin), Cell(row, destination), count, *when)
-        alike[flow.origin.text, flow.destination.text, when].append(flow)
+        alike[texts[0], texts[1], when].append(flow)
         by_date[flow.date].append(row)
     for dated in by_date.values():
         refuse_several_days(table, dated, ONE_DAY)

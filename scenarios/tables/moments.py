@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from scenarios.clock import DAY_S
 from scenarios.errors import InputError
@@ -33,7 +34,11 @@ def time_reader(texts: Iterable[str], *, origin_s: float, separator: str) -> Cal
     numbers = {text for text in distinct if ":" not in text and is_number(text)}
     read_number = _number_reader(numbers, origin_s, separator)
     clocks = distinct - numbers
-    dates = parse_dates(filter(None, map(_written_date, clocks)))
+    moments = {}
+    for text in clocks:
+        with suppress(InputError):  # `read` raises it again, to a caller that knows the cell
+            moments[text] = split_moment(text)
+    dates = parse_dates(day for day, _ in moments.values() if day)
     first = min(dates.values(), default=None)
     # To Excel this date means a time past 24:00, but Python puts it before every bare time.
     lead_s = DAY_S * all(text.startswith("1900-01-01") for text in clocks)
@@ -41,7 +46,7 @@ def time_reader(texts: Iterable[str], *, origin_s: float, separator: str) -> Cal
     def read(text: str) -> float:
         if text in numbers:
             return read_number(text)
-        day, time_s = split_moment(text)
+        day, time_s = moments.get(text) or split_moment(text)
         return time_s + ((dates[day] - first).days * DAY_S if day and first else -lead_s)
 
     return read
@@ -54,13 +59,6 @@ def looks_packed(texts: Iterable[str]) -> bool:
         return len(distinct) >= 12
     packed = all(_PACKED.fullmatch(text) and text[0] != "0" for text in distinct)
     return packed and len({text[-2:] for text in distinct}) >= 12
-
-
-def _written_date(text: str) -> str:
-    try:
-        return split_moment(text)[0]
-    except InputError:
-        return ""
 
 
 def _number_reader(texts: set[str], origin_s: float, separator: str) -> Callable[[str], float]:

@@ -9,6 +9,7 @@ from scenarios.errors import InputError
 # Full-width forms and typographic signs. NFKC would also turn the footnote of 5² into 52.
 _NARROW = str.maketrans("０１２３４５６７８９．，－−\xa0\u202f\u2009", "0123456789.,--   ")
 _SPACED = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
+_USUAL = re.compile(r"\d{1,20}(?:\.\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     decimal: re.compile(
@@ -27,6 +28,8 @@ def parse_number(text: str, decimal: str = ".") -> float:
     """A finite number. The mark that is not `decimal` may group thousands."""
     if isinstance(text, Exact):
         decimal = "."
+    if decimal == "." and _USUAL.fullmatch(text):
+        return float(text)
     plain = _plain(text)
     for mark in (decimal, _other(decimal)):
         if _FORMS[mark].fullmatch(plain):
@@ -93,7 +96,7 @@ def decimal_mark(cells: Iterable[str], *, separator: str = ",", counts: bool = F
 
 
 def _plain(text: str) -> str:
-    if text.isascii() and text.isdecimal():
+    if _USUAL.fullmatch(text):
         return text
     return _SPACED.sub("", text.translate(_NARROW).strip())
 
