@@ -1,50 +1,46 @@
 """Which trains must come in after which, if none is to pass another where it has no room."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations_with_replacement, pairwise
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.line import Line
-from simulate.calls import Calls, Ints
+from simulate.calls import NONE, Calls, Flags, Floats, Ints
 from simulate.tracks import SAME_MOMENT_S
 from validate.checks.bounds import Bound
 from validate.evidence import Evidence
 
-Route = tuple[int, ...]  # platforms
-Routes = dict[Route, list[int]]  # the first calls of the trips that have each stopping pattern
+
+class Pattern(NamedTuple):
+    """Trains that make the same stops. Places count along the way, and on round a loop."""
+
+    places: tuple[int, ...]
+    firsts: Ints  # each train's call at the first place
+
+    @property
+    def skips(self) -> bool:
+        return self.places[-1] - self.places[0] >= len(self.places)
 
 
 def overtaking(evidence: Evidence) -> Bound:
     """No tolerance excuses it, as it holds whatever the rules."""
-    calls, line = evidence.calls, evidence.scenario.line
-    routes: Routes = defaultdict(list)
-    for start, end in zip(calls.starts, calls.ends, strict=True):
-        routes[tuple(calls.platform[start : end + 1].tolist())].append(start)
-    stretches = {
-        stretch
-        for route, other in combinations_with_replacement(routes, 2)
-        for stretch in pairwise(filter(set(other).__contains__, route))
-    }
+    calls = evidence.calls
+    roomy = np.array([station.platforms > 1 for station in evidence.scenario.line.stations])
     orders = [np.empty((3, 0), dtype=int)]
-    for origin, destination in sorted(stretches):
-        way = _platforms(line, origin, destination)
-        if all(line.stations[line.station_of(p)].platforms == 1 for p in way[1:-1]):
-            leaving, arriving = _runs(routes, origin, destination)
-            orders.append(_in_order_of_departure(calls, leaving, arriving))
-            if (nonstop := arriving == leaving + 1).any() and len(way) > 2:
-                orders.extend(_behind_part_way(calls, routes, way, leaving[nonstop]))
+    for way, room in ((calls.up, roomy), (~calls.up, roomy[::-1])):
+        for front, back in _rivals(calls, way, len(roomy)):
+            orders.extend(_kept_behind(calls, front, back, room))
     behind, in_front, leaves = np.unique(np.concatenate(orders, axis=1), axis=1)
-    cleared_s = np.where(leaves, calls.departure_s[in_front], calls.arrival_s[in_front])
     # Where a second train has room to come in, a padded time may well be later than its arrival.
-    roomy = np.array([station.platforms > 1 for station in line.stations])[calls.station]
-    known = ~(evidence.padded & (roomy | calls.last))[in_front]
+    known = ~(evidence.padded & (roomy[calls.station] | calls.last))[in_front]
     return Bound(
         kind="overtaking",
         calls=behind[known],
         other=in_front[known],
-        value=(calls.arrival_s[behind] - cleared_s)[known],
+        value=_gap_s(calls, behind, in_front, leaves)[known],
         at_least=SAME_MOMENT_S,
         place=evidence.platform,
         says="catches or passes trip {other} on the way here (a gap of {value} s)",
@@ -55,54 +51,64 @@ def overtaking(evidence: Evidence) -> Bound:
     )
 
 
-def _platforms(line: Line, origin: int, destination: int) -> list[int]:
-    return [
-        *(line.section_platforms[i] for i in line.sections_between(origin, destination)),
-        destination,
-    ]
+def _rivals(calls: Calls, way: Flags, count: int) -> Iterator[tuple[Pattern, Pattern]]:
+    """Each pair of patterns that share some track, either way round."""
+    steps = np.diff(calls.platform, append=0) % count
+    # Where both trains stop at both ends of a section, the rest of their trips is no matter.
+    for runs in calls.by_platform(way & ~calls.last & (steps == 1)):
+        place = int(calls.platform[runs[0]] % count)
+        yield (section := Pattern((place, place + 1), runs)), section
+
+    firsts = defaultdict(list)
+    for start, end in zip(calls.starts, calls.ends, strict=True):
+        if way[start]:
+            places = np.cumsum([calls.platform[start] % count, *steps[start:end]])
+            firsts[tuple(places.tolist())].append(start)
+    patterns = [Pattern(places, np.array(starts)) for places, starts in firsts.items()]
+    for front, back in product(patterns, repeat=2):
+        if front.skips or back.skips:
+            earliest = -((front.places[-1] - back.places[0]) // count) * count
+            for laps in range(earliest, back.places[-1] - front.places[0], count):
+                yield front._replace(places=tuple(place + laps for place in front.places)), back
 
 
-def _runs(routes: Routes, origin: int, destination: int) -> Ints:
-    """The calls at both ends of each way from one platform to the other, on any lap."""
-    runs = [
-        np.add.outer([stop, route.index(destination, stop + 1)], firsts)
-        for route, firsts in routes.items()
-        for stop, platform in enumerate(route)
-        if platform == origin and destination in route[stop + 1 :]
-    ]
-    return np.concatenate(runs, axis=1)
+def _kept_behind(calls: Calls, front: Pattern, back: Pattern, room: Flags) -> Iterator[Ints]:
+    """Rows of an arrival, the call that it follows, and whether that must have left by then.
+
+    A timetable does not say when a train passes a station. So one is ahead only once it is seen
+    further on at an earlier time, and then it stays ahead as far as a place with room to pass.
+    """
+    leaders = np.full(len(back.firsts), NONE)
+    for stop, start, end in _stretches(back, room):
+        if room[start % len(room)] or start in front.places:
+            leaders[:] = NONE
+        near, far = bisect_left(front.places, start), bisect_right(front.places, end) - 1
+        if near > far:
+            continue
+        seen_s = (calls.departure_s if front.places[near] == start else calls.arrival_s)[near:]
+        # Trains of one pattern are held to their own order, so the last one seen will do.
+        in_turn = front.firsts[np.argsort(seen_s[front.firsts], kind="stable")]
+        ahead = np.searchsorted(seen_s[in_turn], calls.departure_s[back.firsts + stop])
+        latest = in_turn[ahead - 1]
+        closer = (ahead > 0) & ((leaders == NONE) | (seen_s[latest] > seen_s[leaders]))
+        leaders[closer] = latest[closer]
+        if front.places[far] == start:
+            continue
+        led = np.flatnonzero(leaders != NONE)
+        leaves = np.full(len(led), front.places[far] < end)
+        yield (order := np.array([back.firsts[led] + stop + 1, leaders[led] + far, leaves]))
+        # One that has got past is a fault here, and not again at every later stop.
+        leaders[led[_gap_s(calls, *order) < -calls.rounding_s]] = NONE
 
 
-def _in_order_of_departure(calls: Calls, leaving: Ints, arriving: Ints) -> Ints:
-    """Rows of an arrival, the call that it follows, and whether that must have left by then."""
-    arriving = arriving[np.lexsort((calls.arrival_s[arriving], calls.departure_s[leaving]))]
-    return np.array([arriving[1:], arriving[:-1], np.zeros_like(arriving[1:])])
+def _stretches(pattern: Pattern, room: Flags) -> Iterator[tuple[int, int, int]]:
+    """The ends of each run, cut where there is room to pass, after the stop that it leaves."""
+    for stop, (here, there) in enumerate(pairwise(pattern.places)):
+        cuts = (place for place in range(here + 1, there) if room[place % len(room)])
+        for start, end in pairwise((here, *cuts, there)):
+            yield stop, start, end
 
 
-def _behind_part_way(calls: Calls, routes: Routes, way: list[int], nonstop: Ints) -> Iterator[Ints]:
-    """The same rows for nonstop runs, and trains that call on their way but not at both ends."""
-    for route, firsts in routes.items():
-        for stops in _stops_along(route, way):
-            from_origin, to_end = route[stops[0]] == way[0], route[stops[-1]] == way[-1]
-            if (from_origin and to_end) or not set(way[1:-1]) & {route[stop] for stop in stops}:
-                continue
-            ins, outs = np.add.outer([stops[0], stops[-1]], firsts)
-            in_s = (calls.departure_s if from_origin else calls.arrival_s)[ins]
-            order = np.argsort(in_s)
-            # Trains of one pattern are held to their own order, so the last one in will do.
-            ahead = np.searchsorted(in_s[order], calls.departure_s[nonstop]) - 1
-            behind, in_front = nonstop[ahead >= 0] + 1, outs[order][ahead[ahead >= 0]]
-            yield np.array([behind, in_front, np.full_like(behind, not to_end)])
-
-
-def _stops_along(route: Route, way: list[int]) -> list[list[int]]:
-    """Where in a route its calls on the way are, for each time that it goes along it."""
-    passes: list[list[int]] = []
-    reached = len(way)
-    for stop, platform in enumerate(route):
-        if platform in way:
-            if way.index(platform) <= reached:
-                passes.append([])
-            passes[-1].append(stop)
-        reached = way.index(platform) if platform in way else len(way)
-    return passes
+def _gap_s(calls: Calls, behind: Ints, in_front: Ints, leaves: Ints) -> Floats:
+    cleared_s = np.where(leaves, calls.departure_s[in_front], calls.arrival_s[in_front])
+    return calls.arrival_s[behind] - cleared_s

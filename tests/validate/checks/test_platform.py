@@ -113,7 +113,7 @@ def test_trains_keep_their_order_on_a_second_lap_too():
 @pytest.mark.parametrize(
     ("local", "gap_s"),
     [
-        (trip("local", "AB", 0, run=400), -50),
+        (trip("local", "AB", 0, run=370), -20),
         (trip("local", "BC", 0, dwell=[400, 30]), -110),
         (trip("local", "AB", 0, dwell=[30, 300]), -40),
     ],
