@@ -11,6 +11,8 @@ from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from validate.verdict import judge
 
+_CUT_SHORT = "The time limit cut the search for braking to reuse short: longer may save more."
+
 
 @dataclass(frozen=True, kw_only=True)
 class NetEnergy:
@@ -72,6 +74,7 @@ def best_net_plan(
     plan, proven, spare_s = retime(
         scenario, outcome.plan, scenario.power, time_limit_s=outcome._time_left_s
     )
+    cut_short = [_CUT_SHORT] if not proven and time.monotonic() > deadline else []
     _, before = _replayed(scenario, outcome.plan)
     passed, after = _replayed(scenario, plan)
     if plan != outcome.plan and not (passed and after["net_kwh"] < before["net_kwh"]):
@@ -79,7 +82,8 @@ def best_net_plan(
     proven &= outcome.status == "optimal"
     if outcome.status == "optimal" and not proven:
         parts |= {"status": "best_found", "gap": None}
-    parts |= {"plan": plan, "notes": tuple(dict.fromkeys((*outcome.notes, *after["notes"])))}
+    notes = dict.fromkeys((*outcome.notes, *cut_short, *after["notes"]))
+    parts |= {"plan": plan, "notes": tuple(notes)}
     parts["_time_left_s"] = max(0.0, deadline - time.monotonic())
     net_energy = NetEnergy(before=before, after=after, proven=proven, spare_s=spare_s)
     return NetOutcome(**parts, net_energy=net_energy)

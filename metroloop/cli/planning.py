@@ -1,12 +1,11 @@
 """`optimize` and `frontier`, and the options of every command that plans."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from metroloop.cli.options import OUT, Json, Out, ScenarioArgument, Set, finish, load
-from metroloop.terminal.console import progress, say
+from metroloop.terminal.console import progress
 
 Objective = Annotated[
     str,
@@ -59,12 +58,6 @@ def optimize(
     """Find the periodic timetable with the least energy or cost."""
     from metroloop.terminal.plan import show_outcome
     from metroloop.verbs import planning
-    from optimize.outcome import Outcome
-
-    def show(outcome: Outcome) -> None:
-        show_outcome(outcome)
-        if outcome.plan:
-            _say_written(out, "timetable.csv", "plan.json")
 
     outcome = planning.optimize(
         load(scenario, changes),
@@ -75,7 +68,8 @@ def optimize(
         time_limit_s=time_limit_s,
         out=out,
     )
-    finish(outcome, show, as_json=as_json, ok=outcome.plan is not None)
+    wrote = [out / "timetable.csv", out / "plan.json"] if outcome.plan else []
+    finish(outcome, show_outcome, as_json=as_json, ok=bool(wrote), wrote=wrote)
 
 
 def frontier(
@@ -89,12 +83,6 @@ def frontier(
     """List the best energy and cost for each headway and fleet."""
     from metroloop.terminal.plan import show_frontier
     from metroloop.verbs import planning
-    from optimize.frontier import Frontier
-
-    def show(result: Frontier) -> None:
-        show_frontier(result)
-        if result.plans:
-            _say_written(out, "frontier.csv", "frontier.json")
 
     with progress("Solving") as report:
         result = planning.frontier(
@@ -104,8 +92,5 @@ def frontier(
             out=out,
             progress=report,
         )
-    finish(result, show, as_json=as_json, ok=bool(result.plans))
-
-
-def _say_written(folder: Path, *names: str) -> None:
-    say(f"Wrote {' and '.join(str(folder / name) for name in names)}.")
+    wrote = [out / "frontier.csv", out / "frontier.json"] if result.plans else []
+    finish(result, show_frontier, as_json=as_json, ok=bool(wrote), wrote=wrote)

@@ -1,5 +1,7 @@
 """The command `stress`, and the options of every command that draws random days."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,7 +19,7 @@ from metroloop.cli.options import (
     finish,
     load,
 )
-from metroloop.terminal.console import progress
+from metroloop.terminal.console import errors, progress
 
 CasesFile = Annotated[
     Path | None,
@@ -72,7 +74,7 @@ def stress(
     from validate.stress.sweep import parse_sweep
 
     run: Any = int(replay) if replay and replay.isdecimal() else replay
-    with progress("Stressing") as advance:
+    with _resumable(out / stressing.UNFINISHED), progress("Stressing") as advance:
         result = stressing.stress(
             load(scenario, changes),
             timetable,
@@ -94,3 +96,13 @@ def stress(
         )
     names = ["stress.nc", "stress.csv", *["record.csv"] * bool(replay), *["report.html"] * report]
     finish(result, show_stress, as_json=as_json, ok=result.passed, wrote=[out / n for n in names])
+
+
+@contextmanager
+def _resumable(kept: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if kept.exists():
+            errors.print("Interrupted. The finished runs are kept, and the same command resumes.")
+        raise

@@ -100,6 +100,20 @@ def test_restart_drops_an_interrupted_sweep_of_other_inputs(tmp_path):
     assert sweep(out=tmp_path, runs=5, restart=True).runs == 5
 
 
+def test_an_interrupted_command_says_that_it_can_resume(cli, tmp_path, monkeypatch):
+    def first_only(chunk, run_chunk=workers.run_chunk):
+        if chunk.runs.start:
+            raise KeyboardInterrupt
+        return run_chunk(chunk)
+
+    monkeypatch.setattr(workers, "run_chunk", first_only)
+    write_scenario(tiny.SCENARIO, tmp_path)
+    write_timetable(tiny.TIMETABLE, tmp_path / "timetable.csv", tiny.SCENARIO)
+    run = cli("stress", tmp_path, tmp_path / "timetable.csv", "--runs", RUNS, "--workers", 1)
+    assert run.status == 130
+    assert "the same command resumes" in run.err
+
+
 def test_long_and_non_latin_names_survive_the_netcdf_files(tmp_path):
     names = ("西二旗", "Llanfairpwllgwyngyll " * 12 + "end", "=Καλλιθέα")
     scenario = replace(tiny.SCENARIO, line=tiny.line(names), name="昌平线")

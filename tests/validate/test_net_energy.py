@@ -59,6 +59,15 @@ def test_annealing_finds_what_trying_everything_finds(monkeypatch):
     assert found.gain == pytest.approx(proven.gain, abs=1e-4)
 
 
+def test_a_search_that_the_time_limit_cut_short_says_so(monkeypatch):
+    free = scenario(turnback_max_s=180)
+    start = replace(best_plan(free), _time_left_s=0.0)
+    monkeypatch.setattr(net_energy, "best_plan", lambda *_, **__: start)
+    outcome = best_net_plan(free, time_limit_s=1)
+    assert outcome.plan == start.plan
+    assert any("time limit" in note for note in outcome.notes)
+
+
 def test_a_plan_with_no_spare_time_stays_as_it_is():
     tight = scenario(dwell_min_s=40)
     outcome = best_net_plan(tight)

@@ -15,6 +15,7 @@ from scenarios.settings import Rules, Settings, Train
 from validate.stress.cases import Case, Cases, Targets
 
 MOST_POINTS = 10_000
+_FIXED = ("case", "period", "costs", "physics", "power")
 S = TypeVar("S", bound=Settings)
 Axes = dict[str, list[Any]]
 
@@ -46,7 +47,7 @@ def parse_sweep(assignments: Sequence[str]) -> Axes:
 def make_axes(cases: Cases, names: Sequence[str], sweep: Mapping[str, Any]) -> Axes:
     axes = {"case": list(dict.fromkeys(names or cases.cases or ["default"]))}
     for key, values in (*_dotted(cases.sweep), *_dotted(sweep)):
-        if key.partition(".")[0] in ("case", "period", "costs", "physics", "power"):
+        if key.partition(".")[0] in _FIXED:
             raise InputError(
                 f"'{key}' cannot be swept",
                 "Sweep a key of a case, or one under targets., rules. or train. "
