@@ -55,13 +55,11 @@ def _gaps(reading: Reading, line: Line, grid: Grid) -> list[str]:
     """A matrix that lacks a row or a column has been cut short. One that lacks both gets a note."""
     if reading.rows is None:
         return []
-    origins = {line.find(text) for text in {flow.origin.text for flow in reading.flows}}
-    destinations = {line.find(text) for text in {flow.destination.text for flow in reading.flows}}
-    for index, name in enumerate(line.names):
-        if (index in origins) != (index in destinations):
-            lacks = "column" if (index in origins) == (reading.rows == "entries") else "row"
-            raise grid.locate(InputError(f"{name} has no {lacks}", "Add it, if only with zeros."))
-    absent = [name for index, name in enumerate(line.names) if index not in origins]
+    for index, lacks in reading.lacking(line.find).items():
+        problem = f"{line.names[index]} has no {lacks}"
+        raise grid.locate(InputError(problem, "Add it, if only with zeros."))
+    listed = set(map(line.find, {flow.origin.text for flow in reading.flows}))
+    absent = [name for index, name in enumerate(line.names) if index not in listed]
     return [f"The matrix has no passengers for {', '.join(absent)}."] if absent else []
 
 

@@ -2,14 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 from scenarios import limits
 from scenarios.errors import InputError
-from scenarios.files.labels import heading_of, kind_of, stands_for_trips, station_of
-from scenarios.files.trips import Draft, Stop, is_no_time
+from scenarios.files.blocks import read_part
+from scenarios.files.labels import kind_of, stands_for_trips, station_of
+from scenarios.files.trips import Draft, is_no_time
 from scenarios.line import Line
 from scenarios.tables.days import names_days
 from scenarios.tables.grid import Cell, Grid, Row
@@ -18,24 +17,6 @@ from scenarios.tables.table import heading_key
 from scenarios.tables.times import is_time, split_moment
 
 _PACKED = re.compile(r"[0-2]\d[0-5]\d([0-5]\d)?")
-
-
-@dataclass
-class _Block:
-    """Heading rows, and the station rows under them. Each row holds one cell for each column."""
-
-    headings: dict[str, list[Cell]] = field(default_factory=dict)
-    rows: list[tuple[str, str, list[Cell]]] = field(default_factory=list)
-
-    def continues(self, above: "_Block") -> bool:
-        """Whether these are the same trips further on, after a remark or a page's headings."""
-        mine, theirs = ([station for station, *_ in block.rows] for block in (self, above))
-        shared = set(mine) & set(theirs)
-        named = self.headings.keys() & above.headings.keys() & {"trip", "train"}
-        return (not shared or shared == {mine[0]} == {theirs[-1]}) and all(
-            [c.text for c in self.headings[name]] == [c.text for c in above.headings[name]]
-            for name in named
-        )
 
 
 def names_stations(grid: Grid, line: Line) -> bool:
@@ -67,8 +48,7 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
     drafts = [
         draft
         for part in _parts(columns, down)
-        for block in _blocks([[run[at] for at in part] for run in cells], grid, line)
-        for draft in _drafts(block, grid, clocked=bool(times))
+        for draft in read_part([[run[at] for at in part] for run in cells], grid, line)
     ]
     return _named_apart(drafts)
 
@@ -130,114 +110,6 @@ def _names_trips(column: list[Cell]) -> bool:
         a == b and not (is_no_time(a) or kind_of(a) or ":" in a) for a, b in pairwise(texts)
     )
     return repeats >= max(1, (len(texts) - 1) / 2)
-
-
-def _blocks(rows: list[list[Cell]], grid: Grid, line: Line) -> list[_Block]:
-    clocked = any(is_time(c.text) and not is_number(c.text) for row in rows for c in row[1:])
-    blocks = [_Block()]
-    for label, *cells in rows:
-        station, kind = station_of(label.text, line)
-        filled = [cell.text for cell in cells if not is_no_time(cell.text)]
-        kind = kind or next(filter(None, map(kind_of, filled[:2])), "")
-        timed = any(is_time(text) if clocked else is_number(text) for text in filled)
-        heading = heading_of(label.text)
-        if not station and timed and blocks[-1].rows and (not label.text or kind_of(label.text)):
-            station = blocks[-1].rows[-1][0]
-        if station:
-            blocks[-1].rows.append((station, kind, cells))
-        elif timed and not heading and label.text:
-            try:
-                line.index(label.text)
-            except InputError as error:
-                raise grid.locate(error, *label) from None
-        elif filled and heading != "aside":
-            if blocks[-1].rows:
-                blocks.append(_Block())
-            kinds = len(filled) > 1 and all(map(kind_of, filled)) and len(filled[0]) > 1
-            # A row that says what it is outranks a title.
-            blocks[-1].headings["kind" if kinds else heading or "title"] = cells
-    joined = blocks[:1]
-    for block in blocks[1:]:
-        if block.continues(joined[-1]):
-            joined[-1].rows += block.rows
-        else:
-            joined.append(block)
-    return joined
-
-
-def _drafts(block: _Block, grid: Grid, *, clocked: bool) -> Iterator[Draft]:
-    def heading(name: str, column: int) -> Cell | None:
-        cells = block.headings.get(name)
-        return cells[column] if cells and cells[column].text else None
-
-    names = next((name for name in ("trip", "train", "title") if name in block.headings), "")
-    trips: list[tuple[int, list[int]]] = []
-    for column in range(len(block.rows[0][2]) if block.rows else 0):
-        name, kind = heading(names, column) or heading("title", column), heading("kind", column)
-        if name and heading_of(name.text) == "aside":
-            continue
-        if trips and kind and kind_of(kind.text) == "departure" and len(trips[-1][1]) == 1:
-            trips[-1][1].append(column)
-        else:
-            trips.append((column, [column]))
-    for first, columns in trips:
-        name, train = heading(names, first), heading("train", first)
-        written = [
-            (station, kind, cells[column])
-            for station, kind, cells in block.rows
-            for column in columns
-            if not (is_no_time(cells[column].text) or kind_of(cells[column].text))
-        ]
-        if clocked and written and all(is_number(cell.text) for *_, cell in written):
-            error = InputError(
-                "these are plain numbers, among trips that have clock times",
-                "Write them like 07:30, or head them 'km' or 'notes' if they are no trip.",
-            )
-            raise grid.locate(error, *written[0][2])
-        for stops in _one_way(_stops(written)):
-            yield Draft(
-                name.text if name else f"trip {first + 1}",
-                stops,
-                train.text if train else None,
-                heading("every", first),
-                scattered=True,
-            )
-
-
-def _stops(written: list[tuple[str, str, Cell]]) -> list[Stop]:
-    """Two times in a row at one station are its arrival and departure."""
-    stops: list[Stop] = []
-    last_kind = ""
-    for station, kind, cell in written:
-        both = re.split(r"\s*[/\n–]\s*|\s*-\s*(?=\d+:)", cell.text)
-        if len(both) == 2 and all(map(is_time, both)):
-            stops.append(Stop(station, both[0], both[1], cell, cell))
-        elif stops and stops[-1].station == station and not stops[-1].departure:
-            times = [(stops[-1].arrival, stops[-1].arrival_cell), (cell.text, cell)]
-            if (last_kind, kind) == ("departure", "arrival"):
-                times.reverse()
-            (arrival, first), (departure, second) = times
-            stops[-1] = Stop(station, arrival, departure, first, second)
-        else:
-            stops.append(Stop(station, cell.text, "", cell, cell))
-        last_kind = kind
-    return stops
-
-
-def _one_way(stops: list[Stop]) -> Iterator[list[Stop]]:
-    """A column that goes out and comes back is a trip each way."""
-    start = 0
-    for at in range(1, len(stops)):
-        if stops[at].station == stops[at - 1].station:
-            yield stops[start:at]
-            start = at
-        elif at - start > 1 and stops[at].station == stops[at - 2].station:
-            turn = stops[at - 1]
-            yield [*stops[start : at - 1], turn._replace(departure="")]
-            stops[at - 1] = turn._replace(arrival=turn.departure or turn.arrival)
-            start = at - 1
-    if stops:
-        yield stops[start:]
 
 
 def _named_apart(drafts: list[Draft]) -> list[Draft]:

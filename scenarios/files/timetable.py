@@ -14,7 +14,7 @@ from scenarios.ridership.matching import spellings
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
 from scenarios.tables.days import refuse_several_days
-from scenarios.tables.delimited import NULLS
+from scenarios.tables.delimited import BLANKS
 from scenarios.tables.grid import Cell, Grid, Row, open_grid
 from scenarios.tables.table import Table, find_table, require_table
 from scenarios.tables.times import is_time
@@ -32,7 +32,7 @@ _COLUMNS = {
     "every_s": "every",
 }
 _NEEDED = ("trip", "station", "arrival", "departure")
-_NO_TRAIN = {"", "-", "–", "—", *NULLS}
+_NO_TRAIN = {"-", "–", "—", *BLANKS}
 _TIMING = re.compile(r"(?<![a-z])(arr|dep(?!ot)|dwell)", re.IGNORECASE)
 
 

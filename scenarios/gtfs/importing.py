@@ -17,8 +17,9 @@ from scenarios.gtfs.fitting import by_station, count_platforms, fit, to_timetabl
 from scenarios.gtfs.layout import Layout
 from scenarios.gtfs.lengths import Lengths, find_lengths
 from scenarios.gtfs.routes import Route, choose_routes, read_agency, read_routes
-from scenarios.gtfs.stop_times import read_workings
+from scenarios.gtfs.stop_times import read_stop_times
 from scenarios.gtfs.stops import group_stops, point_of, read_stops
+from scenarios.gtfs.timing import make_workings
 from scenarios.gtfs.trips import TripRow, count_runs, read_bands, read_trips
 from scenarios.gtfs.unseen import on_other_routes, on_shared_stops, sample_trips
 from scenarios.gtfs.workings import Change, Ledger, Working
@@ -90,7 +91,11 @@ def import_day(
     stops, ledger = read_stops(feed), Ledger()
     alike = [r for r in every_route if r.type == routes[0].type and r not in routes]
     others = sample_trips(feed, alike, date)
-    workings, patterns = read_workings(feed, trips, bands, stops, ledger, others)
+    rows, patterns = read_stop_times(feed, {trip.id for trip in trips}, set(others), stops)
+    try:
+        workings = make_workings(trips, rows, bands, stops, ledger)
+    except InputError as error:
+        raise error.at(feed.path / "stop_times.txt") from None
     of_stop = group_stops(stops, dict.fromkeys(working.stations for working in workings))
     if not (workings := by_station(workings, of_stop, ledger)):
         raise InputError(

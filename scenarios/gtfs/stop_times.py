@@ -1,33 +1,23 @@
 """Reading the stop times of chosen trips, in one pass over a file of any size."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import replace
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from scenarios import limits
-from scenarios.clock import DAY_S, format_clock
 from scenarios.errors import InputError
-from scenarios.gtfs.distances import parse_distances
 from scenarios.gtfs.feed import Feed
-from scenarios.gtfs.geography import steps_m
 from scenarios.gtfs.ordering import Pattern
 from scenarios.gtfs.stops import Stop
-from scenarios.gtfs.trips import Band, TripRow, parse_feed_time, parse_whole, shifts
-from scenarios.gtfs.workings import Ledger, Visit, Working
-from scenarios.tables.delimited import NULLS
-from scenarios.tables.times import Times, without_placeholders
+from scenarios.gtfs.trips import parse_feed_time, parse_whole
+from scenarios.tables.delimited import BLANKS
+from scenarios.tables.times import Times
 
 _FILE = "stop_times.txt"
 _NOT_OFFERED = ("1", "1.0")
 _APPROXIMATE = ("0", "0.0")
-_BLANKS = NULLS | {""}
-# A time this far before the last one is the next day's. One less far before it is a slip.
-_WRAP_S = 22 * 3600
 
 
-class _Row(NamedTuple):
+class StopTime(NamedTuple):
     sequence: int
     number: int
     stop: str
@@ -38,48 +28,10 @@ class _Row(NamedTuple):
     drop_off: bool
 
 
-def read_workings(
-    feed: Feed,
-    trips: list[TripRow],
-    bands: dict[str, list[Band]],
-    stops: dict[str, Stop],
-    ledger: Ledger,
-    others: Iterable[str],
-) -> tuple[list[Working], dict[str, Pattern]]:
-    """The trips with their stops in order and every time filled in, and the stops of `others`."""
-    rows, patterns = _read_rows(feed, {trip.id for trip in trips}, set(others), stops)
-    public = _public(rows.values(), stops)
-    distances = parse_distances({tuple(row.distance for row in trip) for trip in rows.values()})
-    workings = []
-    for trip in trips:
-        working = Working(trip.id, trip.block, trip.shape, trip.direction_id)
-        try:
-            calls = _without_placeholders(_without_repeats(rows.pop(trip.id, [])))
-            visits, changes = _visits(calls, stops, distances) if len(calls) > 1 else ([], set())
-        except InputError as error:
-            problem = f"trip '{trip.id}' {error.problem}"
-            raise InputError(problem, error.remedy).at(feed.path / _FILE, error.place) from None
-        if trip.id in bands:
-            template_s = visits[0].departure_s if visits else 0
-            working = replace(working, block="", shifts_s=shifts(bands[trip.id], template_s))
-            changes |= {"unblocked"} if trip.block else set()
-            changes |= set() if all(band.exact for band in bands[trip.id]) else {"nominal"}
-        kept = [i for i, c in enumerate(calls) if (c.pickup or c.drop_off) and c.stop in public]
-        served = [visits[index] for index in kept] if visits else []
-        changes |= {"passing"} if len(served) < len(visits) else set()
-        if any(calls[index].pickup != calls[index].drop_off for index in kept[1:-1]):
-            changes.add("restricted")
-        for change in changes if len(served) > 1 else {"too_short"}:
-            ledger.record(change, working)
-        if len(served) > 1:
-            workings.append(replace(working, visits=tuple(served)))
-    return workings, patterns
-
-
-def _read_rows(
+def read_stop_times(
     feed: Feed, trips: set[str], others: set[str], stops: dict[str, Stop]
-) -> tuple[dict[str, list[_Row]], dict[str, Pattern]]:
-    """A fault in the rows of `others` is no reason to refuse the line, so they are not checked."""
+) -> tuple[dict[str, list[StopTime]], dict[str, Pattern]]:
+    """The rows of `trips` in order, and the stops alone of `others`, which are not checked."""
     required = ("trip_id", "stop_id", "stop_sequence")
     optional = (
         "arrival_time",
@@ -100,101 +52,13 @@ def _read_rows(
             limits.refuse_past(limits.CALLS, count, "stop times", "Take one line.")
             if stop not in stops:
                 raise InputError(f"stop_id '{stop}' is not in stops.txt", "Add the stop there.")
-            stated = [parse_feed_time(cell) for cell in (arrival, departure) if cell not in _BLANKS]
+            stated = [parse_feed_time(cell) for cell in (arrival, departure) if cell not in BLANKS]
             order = parse_whole("stop_sequence", sequence)
         except InputError as error:
             raise error.at(feed.path / _FILE, f"row {number}") from None
         offered = pickup not in _NOT_OFFERED, drop_off not in _NOT_OFFERED
         times_s = (stated[0], stated[-1]) if stated else None
         approximate = bool(stated) and timepoint in _APPROXIMATE
-        rows[trip].append(_Row(order, number, stop, times_s, distance, approximate, *offered))
+        rows[trip].append(StopTime(order, number, stop, times_s, distance, approximate, *offered))
     patterns = {trip: tuple(stop for _, stop in sorted(found)) for trip, found in calls.items()}
     return {trip: sorted(found) for trip, found in rows.items()}, patterns
-
-
-def _public(trips: Iterable[list[_Row]], stops: dict[str, Stop]) -> set[str]:
-    """The stops of the stations where someone can start or end a journey, which a depot is not."""
-    used: set[str] = set()
-    for calls in trips:
-        used.update(call.stop for call in calls[:-1] if call.pickup)
-        used.update(call.stop for call in calls[1:] if call.drop_off)
-    parents = {stops[stop].parent for stop in used} - _BLANKS
-    return used | {stop.id for stop in stops.values() if stop.parent in parents}
-
-
-def _without_repeats(rows: list[_Row]) -> list[_Row]:
-    kept = rows[:1]
-    for before, row in pairwise(rows):
-        if row.sequence != before.sequence:
-            kept.append(row)
-        elif (row.stop, row.times_s) != (before.stop, before.times_s):
-            raise InputError(
-                f"has stop_sequence {row.sequence} in row {before.number} too",
-                "Give each of its stops a number of its own.",
-                place=f"row {row.number}",
-            )
-    return kept
-
-
-def _without_placeholders(rows: list[_Row]) -> list[_Row]:
-    if len(rows) > 1 and rows[0].times_s and rows[-1].times_s:
-        first, last = without_placeholders(rows[0].times_s, rows[-1].times_s)
-        rows[0], rows[-1] = rows[0]._replace(times_s=first), rows[-1]._replace(times_s=last)
-    return rows
-
-
-def _visits(
-    rows: list[_Row], stops: dict[str, Stop], distances: dict[str, float]
-) -> tuple[list[Visit], set[str]]:
-    for row in (rows[0], rows[-1]):
-        if row.times_s is None:
-            raise InputError(
-                f"has no time at its first or last stop, {row.stop}",
-                "Only the stops between may be left blank.",
-                place=f"row {row.number}",
-            )
-    times_s, changes = _stated_times(rows)
-    if any(row.approximate for row in rows):
-        changes.add("approximate")
-    if len(times_s) < len(rows):
-        changes.add("interpolated")
-        for start, end in pairwise(list(times_s)):
-            leaves_s, arrives_s = times_s[start][1], times_s[end][0]
-            shares = _shares(rows[start : end + 1], stops, distances)
-            for index, share in enumerate(shares, start + 1):
-                times_s[index] = (leaves_s + int(share * (arrives_s - leaves_s) + 0.5),) * 2
-    visits = [
-        Visit(r.stop, r.stop, *times_s[i], distances.get(r.distance)) for i, r in enumerate(rows)
-    ]
-    return visits, changes
-
-
-def _stated_times(rows: list[_Row]) -> tuple[dict[int, Times], set[str]]:
-    """Arrival and departure by the row's index, for the rows that give them."""
-    stated, changes, latest_s = {}, set(), 0.0
-    for index, row in enumerate(rows):
-        times_s = []
-        for time_s in row.times_s or ():
-            if latest_s - time_s > _WRAP_S:
-                time_s += DAY_S
-                changes.add("midnight")
-            if time_s < latest_s:
-                raise InputError(
-                    f"goes back in time at {row.stop}, "
-                    f"from {format_clock(latest_s)} to {format_clock(time_s)}",
-                    "Mend the time or the stop_sequence.",
-                    place=f"row {row.number}",
-                )
-            times_s.append(latest_s := time_s)
-        if times_s:
-            stated[index] = (times_s[0], times_s[1])
-    return stated, changes
-
-
-def _shares(rows: list[_Row], stops: dict[str, Stop], distances: dict[str, float]) -> list[float]:
-    """How far each inner row lies between the outer two: by distance, by the map, or evenly."""
-    stated = [distances[row.distance] for row in rows if row.distance in distances]
-    by_distance = [b - a for a, b in pairwise(stated)] if len(stated) == len(rows) else None
-    by_map = steps_m([stops[row.stop].point for row in rows])
-    steps = next(s for s in (by_distance, by_map, [1.0] * len(rows[1:])) if s and min(s) > 0)
-    return [far / sum(steps) for far in accumulate(steps[:-1])]

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 from scenarios.errors import InputError
 from scenarios.gtfs.geography import Places, path_m
-from scenarios.gtfs.layout import Layout, find_layout
+from scenarios.gtfs.inference import find_layout
+from scenarios.gtfs.layout import Layout
 from scenarios.gtfs.ordering import Pattern
 
 # A trip that covers a stretch in under this share of its length has left it by a short cut.

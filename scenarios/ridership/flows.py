@@ -38,6 +38,17 @@ class Reading:
     wraps: bool = False  # whether its clock starts again at midnight
     service_dates: bool = False  # whether the small hours bear the date of the evening before
 
+    def lacking(self, find: Finder) -> dict[int, str]:
+        """The stations that a matrix lists one way only, each with "row" or "column"."""
+        if self.rows is None:
+            return {}
+        origins = set(map(find, {flow.origin.text for flow in self.flows}))
+        destinations = set(map(find, {flow.destination.text for flow in self.flows}))
+        return {
+            index: "column" if (index in origins) == (self.rows == "entries") else "row"
+            for index in sorted(i for i in origins ^ destinations if i is not None)
+        }
+
 
 def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(heading_key(label)))

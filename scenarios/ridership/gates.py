@@ -2,10 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import timedelta
-from functools import lru_cache
 from operator import itemgetter
 
 from scenarios import limits
@@ -14,20 +11,17 @@ from scenarios.ridership.flows import Slice, parse_count
 from scenarios.ridership.matching import Matcher
 from scenarios.ridership.pairing import Tap, by_card, pair
 from scenarios.ridership.slices import EXIT_TIMES
+from scenarios.ridership.stamps import parse_day, parse_stamp
 from scenarios.ridership.tally import Tally
-from scenarios.tables.dates import EXCEL_EPOCH, parse_dates
-from scenarios.tables.delimited import NULLS
+from scenarios.tables.dates import parse_dates
+from scenarios.tables.delimited import BLANKS
 from scenarios.tables.grid import Row
-from scenarios.tables.moments import EXCEL_DAYS, from_days
-from scenarios.tables.numbers import is_number, parse_number
 from scenarios.tables.table import Table, heading_key
-from scenarios.tables.times import parse_time, split_moment
 
 JOURNEYS = ("origin", "destination", "time")
 EVENTS = ("card", "station", "event", "time")
 _ENTRY = re.compile(r"(tap|check|touch|gate)?(in|on)|i|entry(gate)?|enter|entrance|(地铁)?[进入]站")
 _EXIT = re.compile(r"(tap|check|touch|gate)?(out|off)|o|exit(gate)?|(地铁)?出站")
-_BLANKS = NULLS | {""}
 _SHARE_BYTES = 16 * 2**20
 
 
@@ -52,7 +46,7 @@ class GateReader:
             except InputError:
                 self._unreadable(row)
                 continue
-            entered, left = ends[0] not in _BLANKS, ends[1] not in _BLANKS
+            entered, left = ends[0] not in BLANKS, ends[1] not in BLANKS
             if entered and left:
                 self.tally.add(day, self._slice(time_s), number(ends[0]), number(ends[1]), count)
             else:
@@ -92,7 +86,7 @@ class GateReader:
                 self.tally.left_out["not_a_gate"] += 1
             # A spreadsheet rounds long numbers to 6.01E+15, which makes many cards one.
             # So does the 0 that gates write for a paper ticket.
-            elif card.strip("0") not in _BLANKS and station and "E+" not in card:
+            elif card.strip("0") not in BLANKS and station and "E+" not in card:
                 yield card, days.setdefault(day, len(days)), time_s, number(station), enters
             else:
                 self._unreadable(row)
@@ -118,9 +112,9 @@ class GateReader:
             if len(row.cells) < width:
                 row.cells.extend([""] * (width - len(row.cells)))
             try:
-                day, time_s = _moment(row.cells[time])
+                day, time_s = parse_stamp(row.cells[time])
                 if dated is not None and not day:
-                    day = _day(row.cells[dated])
+                    day = parse_day(row.cells[dated])
             except InputError:
                 self._unreadable(row)
             else:
@@ -152,13 +146,6 @@ class GateReader:
         return notes
 
 
-def times_have_dates(table: Table) -> bool:
-    for row in table.grid.head:
-        with suppress(InputError):
-            return bool(_moment(table.text(row, "time"))[0])
-    return False
-
-
 def _enters(event: str, entry: str | None, exit: str | None) -> bool | None:
     """None for an event that is neither. With only `entry` given, any other is an exit."""
     key = heading_key(event)
@@ -167,32 +154,3 @@ def _enters(event: str, entry: str | None, exit: str | None) -> bool | None:
     if exit is not None:
         return False if key == heading_key(exit) else None
     return False if (_EXIT.fullmatch(key) if entry is None else key) else None
-
-
-def _moment(text: str) -> tuple[str, float]:
-    """A date, which may be empty, and a time of day. A date alone is no time."""
-    if len(text) == 19 and text[4] == text[7] == "-" and text[10] in " T":
-        return _day(text[:10]), _clock(text[11:])
-    if ":" not in text and is_number(text):
-        days = parse_number(text, "," if "," in text else ".")
-        if EXCEL_DAYS[0] < days < EXCEL_DAYS[1] and days % 1:
-            return str(EXCEL_EPOCH + timedelta(days // 1)), from_days(days % 1)
-        if 0 < days < 2 and days % 1:
-            return "", from_days(days)
-    day, time_s = split_moment(text)
-    if day == text:
-        raise InputError("a date has no time")
-    return _day(day), time_s
-
-
-@lru_cache(maxsize=2**17)
-def _clock(text: str) -> float:
-    return parse_time(text)
-
-
-@lru_cache(maxsize=4096)
-def _day(text: str) -> str:
-    """The date as it is written, if it is one."""
-    day = split_moment(text)[0] if ":" in text else text
-    parse_dates([day] if day else [])
-    return day

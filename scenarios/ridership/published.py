@@ -38,6 +38,8 @@ def read_published(request: Request, *, rows: str | None, shape: StrPath | None)
     except InputError as error:
         raise error.at(grid.path) from None
     notes = list(reading.notes)
+    for index, lacks in reading.lacking(matcher.find).items():
+        notes.append(f"{line.names[index]} has no {lacks}, so it loses passengers. Is it misspelt?")
     if grid.other_sheets:
         notes.append(f"--sheet chooses another sheet: {', '.join(grid.other_sheets)}.")
     if not (reading.labelled or rows):

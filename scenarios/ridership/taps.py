@@ -6,11 +6,12 @@ from scenarios import limits
 from scenarios.clock import DAY_S
 from scenarios.errors import InputError
 from scenarios.ridership.account import ImportedDemand, settle
-from scenarios.ridership.gates import EVENTS, JOURNEYS, GateReader, times_have_dates
+from scenarios.ridership.gates import EVENTS, JOURNEYS, GateReader
 from scenarios.ridership.matching import Matcher, network_of
 from scenarios.ridership.pairs import ONE_DAY, PAIR_COLUMNS
 from scenarios.ridership.request import Request
 from scenarios.ridership.slices import SLICE_COLUMNS, has_service_dates
+from scenarios.ridership.stamps import times_have_dates
 from scenarios.ridership.tally import Tally
 from scenarios.tables.days import refuse_several_days
 from scenarios.tables.grid import Grid

@@ -13,8 +13,8 @@ from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.tables.decoding import RESAVE
 
-# What databases and data frames write in place of a blank.
-NULLS = frozenset({"NULL", "null", "NaN", "nan", "N/A", "n/a", "#N/A", "\\N"})
+# A blank, and what databases and data frames write in place of one.
+BLANKS = frozenset({"", "NULL", "null", "NaN", "nan", "N/A", "n/a", "#N/A", "\\N"})
 _DECLARED = re.compile(r'"?sep=([,;\t|])', re.IGNORECASE)
 
 Numbered = tuple[int, list[str]]

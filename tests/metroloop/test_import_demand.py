@@ -35,6 +35,12 @@ def test_an_unlabelled_matrix_is_transposed_only_when_asked(take):
     assert "labels say otherwise" in take("origin" + matrix, rows="exits").notes[0]
 
 
+def test_a_station_misspelt_on_one_side_of_a_matrix_is_pointed_out(take):
+    result = take("origin,A,B,C\nA,0,1,2\nBb,4,0,8\nC,16,32,0\n")
+    assert result.left_out == {"one_end_off_line": 12}
+    assert "B has no row" in result.notes[0]
+
+
 def test_a_spelling_is_matched_and_listed_and_a_near_miss_only_suggested(take):
     stations = ["Opéra", "Main St.", "Harbour"]
     result = take("from,to,trips\nOPERA,Main Street,1\nOpéra,Harbor,2\n", stations)

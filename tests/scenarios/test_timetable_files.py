@@ -151,6 +151,7 @@ def test_a_sheet_for_each_direction_is_one_timetable_and_rivals_must_be_named(tm
         ("trip,station,arival,departure\nu,A,0,5\nu,B,9,9", "Did you mean 'arrival'"),
         ("station,arrival,departure\nA,0,0\nB,9,9", "no column is headed 'trip'"),
         (",u\nA,7:00\nBb,7:02\nC,7:05", "row 3, column A: 'Bb' is not a station"),
+        (",u\nA,7:00\nBb,7:02/7:03\nC,7:05", "row 3, column A: 'Bb' is not a station"),
         (",u\nA,7:00\nB,7:O2\nC,7:05", "row 3, column B: '7:O2' is not a time"),
         (",u\nA,7:00\nB,#####\nC,7:05", "row 3, column B: '#####' is not a time"),
         (",,u\nA,0,7:00\nB,1200,7:02", "row 2, column B: these are plain numbers"),

@@ -1,13 +1,7 @@
 import pytest
 
-from metroloop.verbs.feeds import import_gtfs
 from scenarios.errors import InputError
-from tests.invented_feeds import DATE, WEEK, feed, stop, stops_of, zipped
-
-
-@pytest.fixture
-def take(tmp_path):
-    return lambda files: import_gtfs(zipped(files, tmp_path / "feed.zip"), route="R", date=DATE)
+from tests.invented_feeds import WEEK, feed, stop, stops_of
 
 
 @pytest.mark.parametrize(
@@ -19,26 +13,26 @@ def take(tmp_path):
         (" - Platform 1 - Inner", " - Platform 2 - Outer"),
     ],
 )
-def test_platforms_side_by_side_are_one_station_however_they_are_named(take, up, down):
+def test_platforms_side_by_side_are_one_station_however_they_are_named(bring, up, down):
     platforms = [stop("B", 1, name=f"Oak Hill{up}"), stop("b", 1, 0.03, name=f"Oak Hill{down}")]
-    line = take(feed("ABC", "CbA", stops=[stop("A", 0), *platforms, stop("C", 2)])).scenario.line
+    line = bring(feed("ABC", "CbA", stops=[stop("A", 0), *platforms, stop("C", 2)])).scenario.line
     assert line.names == ("A", "Oak Hill", "C")
     assert line.find("b") == line.find(f"Oak Hill{up}") == 1
 
 
-def test_near_namesakes_that_one_trip_calls_at_stay_apart(take):
+def test_near_namesakes_that_one_trip_calls_at_stay_apart(bring):
     stops = [stop("A", 0), stop("B", 1, name="Oak East"), stop("C", 1.1, name="Oak West")]
-    assert len(take(feed("ABC", "CBA", stops=stops)).scenario.line.names) == 3
+    assert len(bring(feed("ABC", "CBA", stops=stops)).scenario.line.names) == 3
 
 
 @pytest.mark.parametrize("nothing", ["0", "NULL"])
-def test_a_parent_that_stands_for_none_joins_no_stations(take, nothing):
+def test_a_parent_that_stands_for_none_joins_no_stations(bring, nothing):
     stops = [stop(name, east, parent_station=nothing) for east, name in enumerate("ABC")]
-    assert stops_of(take(feed("ABC", "CBA", stops=stops))) == {"t1": "ABC", "t2": "CBA"}
+    assert stops_of(bring(feed("ABC", "CBA", stops=stops))) == {"t1": "ABC", "t2": "CBA"}
 
 
-def test_a_null_block_is_no_train(take):
-    assert take(feed("ABC", trips=[{"block_id": "NULL"}])).timetable.trips[0].train is None
+def test_a_null_block_is_no_train(bring):
+    assert bring(feed("ABC", trips=[{"block_id": "NULL"}])).timetable.trips[0].train is None
 
 
 @pytest.mark.parametrize(
@@ -50,17 +44,17 @@ def test_a_null_block_is_no_train(take):
     ],
 )
 def test_midnight_at_a_trips_end_is_a_blank_unless_the_train_runs_then(
-    take, arrivals, departures, ends_s
+    bring, arrivals, departures, ends_s
 ):
     files = feed("AB", calls={"arrival_time": arrivals, "departure_time": departures})
-    first, last = take(files).timetable.trips[0].calls
+    first, last = bring(files).timetable.trips[0].calls
     assert (first.arrival_s, last.departure_s) == ends_s
 
 
-def test_a_service_with_two_calendars_is_refused(take):
+def test_a_service_with_two_calendars_is_refused(bring):
     rows = "W,1,1,1,1,1,0,0,20260101,20260630\nW,1,1,1,1,1,0,0,20260901,20261231\n"
     with pytest.raises(InputError, match="row 3: service_id 'W' is used twice"):
-        take(feed("AB", calendar=f"service_id,{WEEK},start_date,end_date\n{rows}"))
+        bring(feed("AB", calendar=f"service_id,{WEEK},start_date,end_date\n{rows}"))
 
 
 @pytest.mark.parametrize(
@@ -68,42 +62,44 @@ def test_a_service_with_two_calendars_is_refused(take):
     ["0|950.0|2,150.0", "0|950|2,150", "0|950|2.150", "0|0,950|2,150", "0|0.950|2.150",
      "0|950|2 150", "0|3,117|7,054", "1.000|1.950,0|3.150"],
 )  # fmt: skip
-def test_distances_read_the_same_whatever_marks_their_thousands(take, cells):
+def test_distances_read_the_same_whatever_marks_their_thousands(bring, cells):
     files = feed("ABC", calls={"shape_dist_traveled": cells.split("|")})
-    assert take(files).scenario.line.positions_m == (0, 950, 2150)
+    assert bring(files).scenario.line.positions_m == (0, 950, 2150)
 
 
-def test_a_null_time_is_a_blank(take):
+def test_a_null_time_is_a_blank(bring):
     times = ["6:00:00", "NULL", "6:04:00"]
     files = feed("ABC", calls={"arrival_time": times, "departure_time": times})
-    assert take(files).timetable.trips[0].calls[1] == ("B", 21_720, 21_720)
+    assert bring(files).timetable.trips[0].calls[1] == ("B", 21_720, 21_720)
 
 
-def test_a_slip_of_hours_is_not_taken_for_midnight(take):
+def test_a_slip_of_hours_is_not_taken_for_midnight(bring):
     times = ["19:00:00", "00:00:00", "00:00:00"]
     with pytest.raises(InputError, match="goes back in time at B"):
-        take(feed("ABC", calls={"arrival_time": times, "departure_time": times}))
+        bring(feed("ABC", calls={"arrival_time": times, "departure_time": times}))
 
 
-def test_times_that_the_feed_calls_approximate_limit_the_verdict(take):
-    assert not take(feed("ABC", calls={"timepoint": [1, "", 1]})).scenario.notes
-    assert "approximate" in take(feed("ABC", calls={"timepoint": [1, 0, 1]})).scenario.notes[0]
+def test_times_that_the_feed_calls_approximate_limit_the_verdict(bring):
+    assert not bring(feed("ABC", calls={"timepoint": [1, "", 1]})).scenario.notes
+    assert "approximate" in bring(feed("ABC", calls={"timepoint": [1, 0, 1]})).scenario.notes[0]
 
 
-def test_routes_on_the_same_track_that_day_are_named(take):
+def test_routes_on_the_same_track_that_day_are_named(bring):
     routes = "route_id,route_type\nR,1\nShares,1\nCrosses,1\nBus,3\nSundays,1\n"
     trips = [{"route_id": row.split(",")[0]} for row in routes.split()[1:]]
     trips[-1]["service_id"] = "S"
-    (note,) = take(feed("ABC", "BCD", "EBF", "AB", "AB", routes=routes, trips=trips)).scenario.notes
+    (note,) = bring(
+        feed("ABC", "BCD", "EBF", "AB", "AB", routes=routes, trips=trips)
+    ).scenario.notes
     assert "(Shares)" in note
 
 
 @pytest.mark.parametrize(("leaves", "noted"), [("06:12:10", True), ("06:12:00", False)])
-def test_two_trains_on_one_stop_are_noted_where_the_checks_would_let_them_by(take, leaves, noted):
+def test_two_trains_on_one_stop_are_noted_where_the_checks_would_let_them_by(bring, leaves, noted):
     stops = [stop("A", 0), stop("B", 1), stop("b", 1, name="B"), stop("C", 2)]
     times = {
         "arrival_time": ["06:00:00", "06:02:00", "06:13:30"],
         "departure_time": ["06:00:30", leaves, "06:13:50"],
     }
-    notes = take(feed("ABC", "ABC", "AbC", stops=stops, calls=times)).scenario.notes
+    notes = bring(feed("ABC", "ABC", "AbC", stops=stops, calls=times)).scenario.notes
     assert ("t1 and t2 on stop B of B at once, at 06:12:00" in "".join(notes)) == noted
