@@ -69,15 +69,19 @@ def _days(weekdays: Sequence[str]) -> str:
     return f"{names[0]}-{names[-1]}" if in_a_row and len(names) > 2 else ",".join(names)
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def show_import(imported: ImportedFeed, out: Path) -> None:
     line, period, facts = imported.scenario.line, imported.scenario.period, imported.to_dict()
     say(imported.scenario.name, "bold")
     course = f"a loop from {line.names[0]} by {line.names[1]}" if line.loop else None
     say(f"{len(line.names)} stations, {course or f'{line.names[0]} to {line.names[-1]}'}.")
-    trips = f"{facts['trips']:,} trips"
+    trips = _counted(facts["trips"], "trip")
     if facts["trips"] != imported.trips_in_feed:
         trips += f", made from the feed's {imported.trips_in_feed:,},"
-    blocks = f"in {facts['trains']} blocks" if facts["trains"] else "with no blocks"
+    blocks = f"in {_counted(facts['trains'], 'block')}" if facts["trains"] else "with no blocks"
     say(f"{trips} from {period.start} to {format_clock(period.end_s)}, {blocks}.")
     for change in imported.changes:
         more = ", ..." if len(change.trip_ids) > 3 else ""
@@ -99,7 +103,7 @@ def show_import(imported: ImportedFeed, out: Path) -> None:
 def show_export(exported: "ExportedFeed", out: Path) -> None:
     facts = exported.to_dict()
     say(
-        f"Wrote {out}: {facts['trips']:,} trips in {facts['blocks']} blocks, "
+        f"Wrote {out}: {_counted(facts['trips'], 'trip')} in {_counted(facts['blocks'], 'block')}, "
         f"from {facts['first_departure']} to {facts['last_arrival']}."
     )
     if exported.first_date == exported.last_date:

@@ -120,7 +120,12 @@ def import_day(
     )
     if unplaced := [name for name in layout.stations if not places[name]]:
         remarks.append(f"No usable coordinates for {', '.join(unplaced)}.")
-    remarks += (*_on_layout(layout, parts), *_on_blocks(timetable), on_lengths, *unseen)
+    remarks += (
+        *_on_layout(layout, parts),
+        *_on_blocks(scenario.line, timetable),
+        on_lengths,
+        *unseen,
+    )
     ids = tuple(route.id for route in routes)
     return ImportedFeed(scenario, timetable, ids, date, in_feed, changes, tuple(remarks))
 
@@ -191,10 +196,14 @@ def _on_layout(layout: Layout, parts: list[Working]) -> list[str]:
     return remarks
 
 
-def _on_blocks(timetable: Timetable) -> list[str]:
-    if not (early := practice.overlapping(timetable)):
-        return []
-    return [
-        f"A block's trips overlap ({len(early):,} in all, from {early[0]}). If block_id does not "
-        "stand for a train, delete the train column from timetable.csv."
-    ]
+def _on_blocks(line: Line, timetable: Timetable) -> Iterator[str]:
+    if early := practice.overlapping(timetable):
+        yield (
+            f"A block's trips overlap ({len(early):,} in all, from {early[0]}). If block_id does "
+            "not stand for a train, delete the train column from timetable.csv."
+        )
+    if practice.closes_a_loop(line, timetable):
+        yield (
+            f"Trains pass between {line.names[-1]} and {line.names[0]} on no trip. If the line is "
+            "a loop, add that section to sections.csv, both ways."
+        )

@@ -27,8 +27,22 @@ def layover_as_dwell(timetable: Timetable) -> bool:
 
 def overlapping(timetable: Timetable) -> list[str]:
     """The trips that leave before their train's previous trip has arrived."""
-    pairs = (pair for block in _blocks(timetable) for pair in pairwise(block))
+    pairs = _successions(timetable)
     return [b.name for a, b in pairs if b.calls[0].departure_s < a.calls[-1].arrival_s]
+
+
+def closes_a_loop(line: Line, timetable: Timetable) -> bool:
+    """Whether a train gets from one end of the line to the other far sooner than along it."""
+    return not line.loop and any(
+        {a.calls[-1].station, b.calls[0].station} == {line.names[0], line.names[-1]}
+        and a.calls[0].station == b.calls[0].station
+        and 0 <= b.calls[0].departure_s - a.calls[-1].arrival_s < _length_s(a) / 2
+        for a, b in _successions(timetable)
+    )
+
+
+def _length_s(trip: Trip) -> float:
+    return trip.calls[-1].arrival_s - trip.calls[0].departure_s
 
 
 def shortest_headway(line: Line, timetable: Timetable) -> tuple[float, str] | None:
@@ -73,9 +87,12 @@ def _blocks(timetable: Timetable) -> list[list[Trip]]:
     return list(blocks.values())
 
 
+def _successions(timetable: Timetable) -> list[tuple[Trip, Trip]]:
+    return [pair for block in _blocks(timetable) for pair in pairwise(block)]
+
+
 def _turns(timetable: Timetable) -> list[tuple[Trip, Trip]]:
-    pairs = (pair for block in _blocks(timetable) for pair in pairwise(block))
-    return [(a, b) for a, b in pairs if a.calls[-1].station == b.calls[0].station]
+    return [(a, b) for a, b in _successions(timetable) if a.calls[-1].station == b.calls[0].station]
 
 
 def _fleet(timetable: Timetable) -> str:

@@ -55,7 +55,7 @@ def split_moment(text: str) -> tuple[str, float]:
         days = max(1, *(int(part) for part in re.findall(r"\b\d\d?\b", day) or "1"))
         zero = "1899" in day or re.search(r"\b00?\b", day)
         return "", time_s + (0 if zero else days * DAY_S)
-    if day.startswith("1904-01-"):  # day zero of a workbook from an older Mac
+    if re.fullmatch(r"1904-01-\d\d", day):  # day zero of a workbook from an older Mac
         return "", time_s + (int(day[8:]) - 1) * DAY_S
     return day, time_s
 
@@ -72,7 +72,7 @@ def without_placeholders(first: Times, last: Times) -> tuple[Times, Times]:
     """Some systems write 00:00:00 for a trip's first arrival and last departure, which it lacks."""
     if first[0] == 0 and first[1] > 3600:
         first = first[1], first[1]
-    if last[1] == 0 and abs(DAY_S - last[0]) > 3600:
+    if last[1] == 0 < last[0] and abs(DAY_S - last[0]) > 3600:
         last = last[0], last[0]
     return first, last
 

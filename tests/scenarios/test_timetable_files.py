@@ -250,3 +250,10 @@ def test_a_printed_sheet_may_have_lost_its_time_format(tmp_path):
         *([s, (420 + m) / 1440] for s, m in zip("ABBC", (0, 2, 3, 5), strict=True)),
     ]
     assert read_timetable(workbook(tmp_path / "t.xlsx", Up=rows), SCENARIO).trips == (UP,)
+
+
+def test_a_trip_from_before_the_period_may_really_end_at_zero(read):
+    (trip,) = read(
+        "trip,station,arrival,departure,every_s\nu,A,-150,-120,300\nu,B,-30,0,300", tiny.SCENARIO
+    )
+    assert trip.calls[-1] == ("B", -30, 0)

@@ -103,3 +103,9 @@ def test_two_trains_on_one_stop_are_noted_where_the_checks_would_let_them_by(bri
     }
     notes = bring(feed("ABC", "ABC", "AbC", stops=stops, calls=times)).scenario.notes
     assert ("t1 and t2 on stop B of B at once, at 06:12:00" in "".join(notes)) == noted
+
+
+@pytest.mark.parametrize(("second", "loop"), [("ABCDE", True), ("EDCBA", False)])
+def test_blocks_that_close_a_loop_which_no_trip_does_are_pointed_out(bring, second, loop):
+    remarks = bring(feed("ABCDE", second, trips=[{"block_id": "1"}] * 2)).remarks
+    assert ("between E and A on no trip" in "".join(remarks)) == loop
