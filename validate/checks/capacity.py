@@ -14,6 +14,7 @@ from validate.findings import Check, Occurrence, Violation, figure
 
 # Counts by the hour always put a few passengers after the last train. More than this is a fault.
 STRANDED_SHARE = 0.01
+STEADY_S = 6 * 3600  # no real demand keeps one rate for longer
 
 
 def check_capacity(evidence: Evidence) -> Check:
@@ -38,13 +39,13 @@ def check_capacity(evidence: Evidence) -> Check:
         [load],
         violations=list(_without_a_train(evidence)),
         unjudged=["No demand falls within the period. Mend [period]."] if nobody else [],
-        notes=[] if evidence.calls.periodic else list(_hours_apart(evidence)),
+        notes=[] if evidence.calls.periodic else list(_hours_of_demand(evidence)),
         if_nothing="Add train.capacity.",
     )
 
 
-def _hours_apart(evidence: Evidence) -> Iterator[str]:
-    """Where a day and its demand cover different hours, the result can mislead either way."""
+def _hours_of_demand(evidence: Evidence) -> Iterator[str]:
+    """Demand that does not follow the day's hours can mislead either way."""
     calls, flow = evidence.calls, evidence.day.flow
     start_s, end_s, opens_s = flow.edges_s[1], flow.edges_s[-2], calls.departure_s.min()
     before = calls.arrival_s[calls.ends] < start_s - 3600
@@ -52,6 +53,11 @@ def _hours_apart(evidence: Evidence) -> Iterator[str]:
         yield (
             f"Demand covers only {format_clock(start_s)} to {format_clock(end_s)}. "
             "Trains at other times are taken as empty."
+        )
+    if flow.edges_s[2] == end_s > start_s + STEADY_S:
+        yield (
+            f"Demand is spread evenly from {format_clock(start_s)} to {format_clock(end_s)}, so it "
+            "has no peak. Give it time slices, or import it with --shape."
         )
     if (early := flow.passengers(-np.inf, opens_s - 3600).sum()) >= 0.5:
         yield (

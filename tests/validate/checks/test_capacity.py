@@ -137,3 +137,12 @@ def test_passengers_who_come_hours_before_the_first_train_are_noted():
         "50 passengers come over an hour before the first train, at 01:30:00, "
         "and are taken to wait for it.",
     )
+
+
+def test_a_day_s_total_with_no_hours_says_that_it_has_no_peak():
+    def notes(*edges_s):
+        demand = Demand([[[0, 0, 0], [0, 0, 0], [9, 0, 0]]] * (len(edges_s) - 1), edges_s)
+        return day(trip("a", "CBA", 0), demand=demand).checks["capacity"].notes
+
+    assert notes(0, 21_600) == notes(0, 3600, 25_200) == ()
+    assert notes(0, 25_200)[0].startswith("Demand is spread evenly from 00:00:00 to 07:00:00")
