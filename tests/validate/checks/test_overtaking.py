@@ -9,6 +9,8 @@ import pytest
 from tests import tiny
 from tests.tiny import trip
 from tests.verdicts import day, fault
+from validate.checks.platform import check_platform
+from validate.evidence import collect
 
 NAMES = "ABCDEF"
 LAX = {"dwell_max_s": None, "speed_min_kmh": None, "speed_max_kmh": None, "headway_min_s": None}
@@ -101,8 +103,9 @@ def test_the_check_fails_exactly_where_no_order_of_two_trains_would_do(names, lo
             for one, other in combinations(trains, 2)
             for laps in range(-2, 3)
         )
-        verdict = day(*trips, line=line(roomy, loop=loop), **LAX)
-        assert ("platform" in verdict.failed) == expected, (roomy, trips)
+        scenario = tiny.scenario(line=line(roomy, loop=loop), demand=None, fleet=None, **LAX)
+        check = check_platform(collect(scenario, tiny.timetable(*trips)))
+        assert (check.status == "fail") == expected, (roomy, trips)
         found.add(expected)
     assert found == {True, False}
 
