@@ -1,6 +1,6 @@
 """The design loop's speed, and its plans against two references: python -m benchmarks.design
 
-Every plan is compared on days that no search has seen.
+Every plan is measured on days that no search has seen.
 """
 
 import subprocess
@@ -15,15 +15,20 @@ import numpy as np
 from metroloop.verbs.designing import design
 from optimize.building import build_plan
 from optimize.plan import Plan
+from optimize.problem import Problem
 from optimize.search import best_plan
 from scenarios.demand import Demand
 from scenarios.generators import invented_line
 from scenarios.scenario import Scenario
 from tests.every_plan import SMALL_LINES, cheapest_reliable, every_plan, stressed
+from validate.design.bench import Bench
 from validate.design.standard import standard_for
+from validate.stress.cases import Cases
+from validate.stress.sweep import make_points
 
 TARGET = 0.95
-AIM = standard_for(TARGET).aim
+STANDARD = standard_for(TARGET)
+AIM = STANDARD.aim
 PADDINGS = [*np.arange(1, 1.15, 0.005), *np.arange(1.15, 1.5, 0.05)]
 RUNS = 4000
 
@@ -64,6 +69,13 @@ def padded_plans(scenario: Scenario) -> Iterator[Plan]:
             yield build_plan(scenario, **{name: getattr(plan, name) for name in choices})
 
 
+def best_padded(scenario: Scenario, plans: list[Plan]) -> Plan:
+    """Chosen as `design` must choose: on the search's days, without sight of those that judge."""
+    points = make_points(scenario, Cases(), {"case": ["default"]})
+    bench = Bench(Problem(scenario), points, seed=0, workers=1)
+    return next(plan for plan in sorted(plans, key=bench.value) if bench.race(plan, STANDARD))
+
+
 def generated(seed: int) -> Scenario:
     return invented_line(5 + seed % 6, headways=None if seed % 2 else 9, seed=seed)
 
@@ -77,24 +89,22 @@ def filled(seed: int) -> Scenario:
 
 def against_padding(make: Callable[[int], Scenario], count: int) -> None:
     print(f"{count} {make.__name__} lines")
-    gains, bare_gains = [], []
+    references, rows = ("chosen on the same days", "with hindsight", "with no margin"), []
     for seed in range(count):
         scenario = make(seed)
         found = design(scenario, reliability=TARGET)
         reliability, value = stressed(scenario, found.plan, None, "energy", RUNS)
         plans = list(dict.fromkeys(padded_plans(scenario)))
-        best, bare = cheapest_reliable(scenario, plans, None, "energy", RUNS, (AIM, TARGET))
-        gains.append(100 * (1 - value / best))
-        bare_gains.append(100 * (1 - value / bare))
+        _, fair = stressed(scenario, best_padded(scenario, plans), None, "energy", RUNS)
+        lucky, bare = cheapest_reliable(scenario, plans, None, "energy", RUNS, (AIM, TARGET))
+        rows.append([100 * (1 - value / padded) for padded in (fair, lucky, bare)])
+        gains = ", ".join(f"{gain:+.3f}%" for gain in rows[-1])
+        print(f"  line {seed}: {found.status} at {reliability:.1%}, gains {gains}", flush=True)
+    for reference, column in zip(references, np.transpose(rows), strict=True):
         print(
-            f"  line {seed}: {found.status} at {reliability:.1%}, gain {gains[-1]:+.2f}%, "
-            f"or {bare_gains[-1]:+.2f}% on padding with no margin"
+            f"gain on the best padding {reference}: "
+            f"least {column.min():.2f}%, mean {column.mean():.2f}%, most {column.max():.2f}%"
         )
-    print(f"gain on the best padding: mean {np.mean(gains):.2f}%, most {max(gains):.2f}%")
-    print(f"least gain: {min(gains):.2f}%, target at least 0")
-    print(
-        f"on padding with no margin: mean {np.mean(bare_gains):.2f}%, least {min(bare_gains):.2f}%"
-    )
 
 
 def main() -> None:
@@ -102,7 +112,7 @@ def main() -> None:
     show("Changping with any headway, as a command", changping_s(), 60, " s")
     against_every_plan()
     against_padding(generated, 20)
-    against_padding(filled, 6)
+    against_padding(filled, 16)
 
 
 if __name__ == "__main__":

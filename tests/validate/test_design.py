@@ -56,9 +56,9 @@ def again(result, plan=None, **options):
     return stress(result.scenario, timetable, seed=99, workers=1, **options)
 
 
-def bench_for(scenario, cases=None):
+def bench_for(scenario, cases=None, seed=0):
     cases = read_cases(cases)
-    return Bench(Problem(scenario), make_points(scenario, cases, make_axes(cases, (), {})), 0, 1)
+    return Bench(Problem(scenario), make_points(scenario, cases, make_axes(cases, (), {})), seed, 1)
 
 
 def test_the_certified_plan_meets_its_target_again_where_the_nominal_one_does_not(crowded):
@@ -82,6 +82,16 @@ def test_the_measured_energy_is_what_a_stress_test_measures(crowded):
     measured = float(again(crowded, runs=4000).dataset.energy_kwh.mean())
     assert crowded.chosen.energy_kwh == pytest.approx(measured, rel=0.003)
     assert crowded.bound == crowded.nominal.plan.energy_kwh < crowded.plan.energy_kwh
+
+
+def test_no_padding_of_demand_that_holds_on_the_same_days_is_cheaper(crowded):
+    bench = bench_for(CROWDED, seed=3)
+    padded = [
+        optimize(replace(CROWDED, demand=CROWDED.demand.scaled(factor))).plan
+        for factor in np.arange(1, 1.2, 0.01)
+    ]
+    best = next(plan for plan in padded if bench.race(plan, standard_for(0.95)))
+    assert bench.value(crowded.plan) <= bench.value(best)
 
 
 def test_a_higher_target_never_costs_less(crowded):
