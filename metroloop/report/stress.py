@@ -6,6 +6,7 @@ from metroloop.report.page import sentence
 from metroloop.report.times import Table
 from metroloop.report.verdict import Fact
 from metroloop.wording.stress import SCORE_LABELS, describe_day, score_figure, weak_spots
+from validate.stress.reliability import Reliability
 from validate.stress.result import PointResult, Stress
 
 _MOST_POINTS = 500
@@ -25,10 +26,9 @@ def stress_values(stress: Stress) -> dict[str, Any]:
 
 
 def _facts(stress: Stress) -> list[Fact]:
-    reliability, point = stress.reliability, stress.breaking_point
-    interval = f"{reliability.low:.1%} to {reliability.high:.1%}"
+    point = stress.breaking_point
     return [
-        Fact("reliability", f"{reliability.estimate:.1%}", interval),
+        Fact("reliability", *_with_interval(stress.reliability)),
         Fact("days simulated", f"{stress.runs:,}", ""),
         *(
             Fact(f"{check} gives out at", f"{factor:.3f}", "× demand")
@@ -53,12 +53,13 @@ def _scores(result: PointResult) -> Table:
 
 def _sweep(stress: Stress) -> Table:
     rows = [
-        [
-            *map(str, result.point.labels.values()),
-            f"{result.reliability.estimate:.1%}",
-            f"{result.reliability.low:.1%} to {result.reliability.high:.1%}",
-        ]
+        [*map(str, result.point.labels.values()), *_with_interval(result.reliability)]
         for result in stress._points[:_MOST_POINTS]
     ]
     title = f"The first {len(rows)} of {len(stress._points):,}" * (len(rows) < len(stress._points))
     return Table(title, [*stress._weakest.point.labels, "Reliability", "95% interval"], rows)
+
+
+def _with_interval(reliability: Reliability) -> tuple[str, str]:
+    estimate, low, high = reliability.percents
+    return estimate, f"{low} to {high}"

@@ -47,7 +47,7 @@ def unknown_key(key: str, keys: list[str]) -> InputError:
             home = f"under [{table}]" if table else "at the top, before any table"
             moved = "" if meant in beside else f" It belongs {home}."
             return InputError(f"'{key}' is not a key", f"Did you mean '{meant}'?{moved}")
-    return InputError(f"'{key}' is not a key", suggest(key, beside or keys))
+    return InputError(f"'{key}' is not a key", suggest(key, beside or list(filter(None, keys))))
 
 
 def _dotted(*parts: str) -> str:

@@ -120,7 +120,7 @@ def with_late_trains(evidence: Evidence, check: Check, *, explained: bool) -> Ch
         return check
     message = f"late trains fill up and leave {left_behind:,.0f} behind"
     if explained:
-        return replace(check, notes=(f"Trains on time have room, but {message}.",))
+        return replace(check, notes=(f"Trains on time have room, but {message}.", *check.notes))
     refused = evidence.replayed["refused"] * calls.measured
     call, capacity = int(refused.argmax()), evidence.schedule.capacity
     worst = Occurrence(

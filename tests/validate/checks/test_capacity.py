@@ -76,6 +76,8 @@ def test_crowds_that_late_trains_leave_fail_it_only_if_no_other_check_has_found_
     assert explained.checks["capacity"].notes == (
         "Trains on time have room, but late trains fill up and leave 550 behind.",
     )
+    _, cover = day(*trips, trip("night", "AB", 9000), **tight).checks["capacity"].notes
+    assert cover.startswith("Demand covers only")
     verdict = day(*trips, **tight, tolerance_s=30)
     ((name, crowd),) = verdict.violations
     assert (name, crowd.kind, crowd.knock_on) == ("capacity", "left_behind", True)
