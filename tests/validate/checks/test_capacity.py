@@ -148,3 +148,18 @@ def test_a_day_s_total_with_no_hours_says_that_it_has_no_peak():
 
     assert notes(0, 21_600) == notes(0, 3600, 25_200) == ()
     assert notes(0, 25_200)[0].startswith("Demand is spread evenly from 00:00:00 to 07:00:00")
+
+
+def test_each_platform_s_own_headway_excuses_those_just_after_its_last_train():
+    demand = Demand([[0, 0, 0], [0, 0, 0], [100, 0, 0]])
+    seldom = [trip(f"down{n}", "CBA", 900 * n) for n in range(4)]
+    often = [trip(f"up{n}", "ABC", 100 * n) for n in range(9)]
+    assert day(*seldom, *often, demand=demand).passed
+
+
+def test_the_note_on_the_hours_of_demand_spans_all_its_slices():
+    demand = Demand([[[0, 0, 0], [0, 0, 0], [9, 0, 0]]] * 2, (0, 3600, 7200))
+    (note,) = (
+        day(trip("a", "CBA", 0), trip("b", "CBA", 10_800), demand=demand).checks["capacity"].notes
+    )
+    assert note.startswith("Demand covers only 00:00:00 to 02:00:00.")

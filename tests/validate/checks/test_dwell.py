@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -108,3 +109,18 @@ def test_a_dwell_in_whole_minutes_may_have_been_rounded_up_past_its_limit():
     rounded = trip("a", "ABCD", 0, dwell=[0, 60, 0, 0])
     verdict = day(rounded, line=tiny.line("ABCD"), dwell_max_s=45)
     assert skipped(verdict, "dwell").startswith("Times are whole minutes, so 1 ")
+
+
+def test_the_period_s_last_passengers_need_time_to_alight_after_it_ends():
+    # Both crowds ride to C on one train, after the period. A period earlier they would have two.
+    crowds = np.zeros((3, 3, 3))
+    crowds[1, 0, 2] = crowds[2, 1, 2] = 180
+    demand = Demand(crowds, edges_s=(0, 3300, 3580, 3600))
+    verdict = day(trip("up", "ABC", 190, run=340, every_s=420), demand=demand, speed_min_kmh=None)
+    assert fault(verdict, "dwell") == ("boarding", "C (up)", "up", 4320, 30, 36)
+
+
+def test_trips_that_start_on_the_way_may_all_leave_their_first_dwell_out():
+    through = [trip(str(n), "ABC", 300 * n) for n in range(3)]
+    joining = [trip(str(n), "BC", 300 * n + 150, dwell=[0, 30]) for n in (3, 4)]
+    assert outcome(day(*through, *joining), "dwell")[0] == "pass"

@@ -43,3 +43,21 @@ def test_it_needs_a_claim_and_the_masses():
 def test_a_claim_that_is_no_amount_is_refused(kwh):
     with pytest.raises(InputError, match=f"claimed energy is {kwh} kWh. Give a number"):
         judge(tiny.SCENARIO, tiny.TIMETABLE, claimed_energy_kwh=kwh)
+
+
+def test_profiles_are_asked_for_before_the_masses():
+    verdict = periodic(mass_t=None, line=tiny.line(profiles=()))
+    assert skipped(verdict, "energy").startswith("Add run_s and energy_kwh")
+
+
+@pytest.mark.parametrize("change", [{"capacity": 199.9}, {"board_s_per_passenger": 0.155}])
+def test_one_passenger_left_behind_or_one_second_of_delay_makes_it_a_knock_on(change):
+    verdict = judge(tiny.scenario(**change), tiny.TIMETABLE, claimed_energy_kwh=500)
+    assert verdict.checks["energy"].violations[0].knock_on
+
+
+@pytest.mark.parametrize("kwh", [None, 546, 500])
+def test_the_unit_is_the_same_whatever_the_status(kwh):
+    assert (
+        judge(tiny.SCENARIO, tiny.TIMETABLE, claimed_energy_kwh=kwh).checks["energy"].unit == "kWh"
+    )

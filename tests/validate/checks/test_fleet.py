@@ -92,3 +92,16 @@ def test_a_periodic_shortage_is_placed_at_a_time_in_the_period():
     assert fault(never_back, "fleet")[:4] == ("never_back", "C", "down", 30)
     (short,) = periodic(fleet=1).checks["fleet"].violations
     assert (short.place, short.time_s) in {("A", 30), ("C", 180)}
+
+
+def test_of_two_turnbacks_cut_short_it_points_to_the_shorter():
+    for back_s, place in ((430, "C"), (440, "A")):
+        # The two turnbacks add up to 210 s.
+        verdict = periodic(down={"dwell": [30, 60, 30]}, back_s=back_s, fleet=3)
+        assert verdict.checks["fleet"].violations[0].place == place
+
+
+def test_a_train_between_two_trips_is_not_free_for_a_third():
+    duty = trip("a", "AB", 0, train="1"), trip("b", "BA", 900, train="1")
+    others = trip("c", "AB", 300, train="2"), trip("d", "AB", 5000, train="3")
+    assert fault(day(*duty, *others, fleet=1), "fleet") == ("too_few", "A", "c", 330, 2, 1)
