@@ -46,6 +46,15 @@ def test_the_night_is_no_headway_but_a_hole_by_day_is(last_h, closed):
     assert ("close for the night" in "".join(verdict.checks["headway"].notes)) == closed
 
 
+def test_the_night_s_note_gives_the_end_of_the_last_trip():
+    (note,) = (
+        day(trip("a", "AB", 3600), trip("b", "AB", 3900), trip("c", "AB", 20_000))
+        .checks["headway"]
+        .notes
+    )
+    assert note == "The line is taken to close for the night at 01:08:00."
+
+
 def test_one_trip_has_no_headway():
     assert skipped(day(trip("a", "AB", 0)), "headway").startswith("No platform has two departures")
     assert skipped(day(trip("a", "AB", 0)), "platform").startswith("No platform has two trains")

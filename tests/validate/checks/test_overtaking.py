@@ -8,7 +8,7 @@ import pytest
 
 from tests import tiny
 from tests.tiny import trip
-from tests.verdicts import day, fault
+from tests.verdicts import day, fault, outcome
 from validate.checks.platform import check_platform
 from validate.evidence import collect
 
@@ -43,6 +43,42 @@ def test_room_to_pass_is_no_help_until_the_train_in_front_has_got_there():
 
     assert verdict(299).passed
     assert fault(verdict(400), "platform") == ("overtaking", "C (up)", "express", 330, -100, 1)
+
+
+@pytest.mark.parametrize("stops", ["ABC", "FED", "CDE"])
+def test_only_the_station_where_they_meet_gives_room_to_pass(stops):
+    trips = trip("local", stops, 0, dwell=[30, 400, 30]), trip("express", stops[::2], 100, run=200)
+    assert [name for name in NAMES if day(*trips, line=line(name), **LAX).passed] == [stops[1]]
+
+
+def test_a_station_with_room_does_not_excuse_passing_on_the_way_to_it():
+    trips = trip("slow", "CD", 0, run=300), trip("fast", "CD", 100)
+    assert not any(day(*trips, line=line(name), **LAX).passed for name in NAMES)
+
+
+def test_a_slow_express_stays_ahead_of_a_local_over_all_the_stops_that_it_skips():
+    trips = trip("express", "AE", 0, run=900), trip("local", "ABCDE", 100)
+    verdict = day(*trips, line=line(), **LAX)
+    assert fault(verdict, "platform") == ("overtaking", "E (up)", "local", 700, -230, 1)
+
+
+@pytest.mark.parametrize("slow", ["AC", "EAC", "ACEAC", "EACEAC"])
+@pytest.mark.parametrize("fast", ["AC", "EAC", "ACEAC"])
+def test_on_a_loop_trains_keep_their_order_whichever_lap_each_is_on(slow, fast):
+    # Each comes to A for the last time at 3,000 s or just after, and the later is first to C.
+    runs_s = [120] * (len(slow) - 2) + [400]
+    trips = (
+        trip("slow", slow, 3000 - 150 * (len(slow) - 2), run=runs_s, train="1"),
+        trip("fast", fast, 3050 - 150 * (len(fast) - 2), train="2"),
+    )
+    verdict = day(*trips, line=line(loop=True), **LAX)
+    assert fault(verdict, "platform") == ("overtaking", "C (up)", "fast", 3200, -230, 1)
+
+
+def test_the_margin_is_that_of_the_separation_and_not_of_the_order():
+    trips = trip("a", "AB", 0), trip("b", "AB", 5), trip("c", "AB", 300)
+    wide = replace(line(), stations=tuple(replace(s, platforms=2) for s in line().stations))
+    assert outcome(day(*trips, line=wide, **LAX), "platform") == ("pass", 270, "A (up)")
 
 
 def can_lead(front, back, stretch, has_room):
