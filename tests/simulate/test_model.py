@@ -298,3 +298,20 @@ def test_a_short_turn_waits_only_for_its_own_passengers():
     log = play(to_b_and_c(demand=demand, capacity=1000), trip("a", "AB", 360))
     assert log["departure_s"][0] == approx(400)  # t = 360 + 0.1t
     assert log["left_behind"][0] == 0
+
+
+def test_a_day_s_factor_scales_its_demand_and_a_train_with_room_leaves_nobody():
+    log = play(tiny.SCENARIO, trip("a", "ABC", 270), demand_factor=np.array([1.5]))
+    assert log["boarded"][0] == approx(300)
+    assert log["left_behind"] == [0, 0, 0]
+
+
+def test_the_doors_hold_a_train_for_less_than_a_second_too():
+    # 200 have come by 300 s, and two more in each 3 s. Each takes 0.151 s, from 270 s on.
+    log = play(tiny.scenario(board_s_per_passenger=0.151), trip("a", "ABC", 270))
+    assert log["departure_s"][0] == approx(270 / (1 - 0.151 * 2 / 3))
+
+
+def test_less_than_one_passenger_can_be_left_behind():
+    log = play(tiny.scenario(capacity=200), trip("a", "ABC", 270.75))
+    assert log["left_behind"][0] == approx(0.5)
