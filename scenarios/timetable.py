@@ -10,6 +10,10 @@ from scenarios import limits
 from scenarios.clock import format_clock
 from scenarios.errors import InputError
 from scenarios.line import Direction, Line
+from scenarios.tables.delimited import BLANKS
+
+# What tables write where no train is named. As a name, it would join all those trips in one duty.
+NO_TRAIN = frozenset({"-", "–", "—", *BLANKS})
 
 
 class Call(NamedTuple):
@@ -30,6 +34,8 @@ class Trip:
     every_s: float | None = None
 
     def __post_init__(self) -> None:
+        if self.train in NO_TRAIN:
+            object.__setattr__(self, "train", None)
         if len(self.calls) < 2:
             raise InputError(f"trip '{self.name}' has fewer than two stops", "Add its other stops.")
         if self.every_s is not None and not 1 <= self.every_s <= limits.LONGEST_S:

@@ -14,12 +14,11 @@ from scenarios.ridership.matching import spellings
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
 from scenarios.tables.days import refuse_several_days
-from scenarios.tables.delimited import BLANKS
 from scenarios.tables.grid import Cell, Grid, Row, open_grid
 from scenarios.tables.table import Table, find_table, require_table
 from scenarios.tables.times import is_time
 from scenarios.tables.writing import write_table
-from scenarios.timetable import Timetable, Trip
+from scenarios.timetable import NO_TRAIN, Timetable, Trip
 
 _COLUMNS = {
     "trip": "trip_id trip_no trip_name trip_number 车次 service run train train_no train_number",
@@ -32,7 +31,6 @@ _COLUMNS = {
     "every_s": "every",
 }
 _NEEDED = ("trip", "station", "arrival", "departure")
-_NO_TRAIN = {"-", "–", "—", *BLANKS}
 _TIMING = re.compile(r"(?<![a-z])(arr|dep(?!ot)|dwell)", re.IGNORECASE)
 
 
@@ -140,7 +138,7 @@ def _add_row(draft: Draft, table: Table, row: Row, station: str) -> None:
             f"trip '{draft.name}' has no time at {station}",
             "Give one, or write 'pass' if the train does not stop.",
         )
-    if (train := table.text(row, "train")) not in _NO_TRAIN:
+    if (train := table.text(row, "train")) not in NO_TRAIN:
         _refuse_second(draft, "train", draft.train, train)
         draft.train = str(train)
     if every := table.text(row, "every_s"):

@@ -1,4 +1,5 @@
 import datetime
+from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -242,6 +243,11 @@ def test_what_a_database_writes_for_nothing_is_no_time(read, nothing):
 
 def test_trips_with_a_dash_for_a_train_do_not_share_one(read):
     assert read("trip,station,time,train\nu,A,7:00,-\nu,B,7:02,NULL\n")[0].train is None
+
+
+@pytest.mark.parametrize("nothing", ["-", "NULL", ""])
+def test_a_dash_names_no_train_in_code_either_so_it_reads_back_the_same(nothing):
+    assert replace(UP, train=nothing) == UP
 
 
 def test_a_printed_sheet_may_have_lost_its_time_format(tmp_path):
