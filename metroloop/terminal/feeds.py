@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from metroloop.terminal.console import console, say, table
 from metroloop.terminal.quoting import quoted
 from scenarios.clock import format_clock
+from scenarios.counting import counted
 from scenarios.gtfs.calendars import WEEKDAYS
 from scenarios.gtfs.contents import FeedContents, Offer
 from scenarios.gtfs.importing import ImportedFeed
@@ -69,19 +70,15 @@ def _days(weekdays: Sequence[str]) -> str:
     return f"{names[0]}-{names[-1]}" if in_a_row and len(names) > 2 else ",".join(names)
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def show_import(imported: ImportedFeed, out: Path) -> None:
     line, period, facts = imported.scenario.line, imported.scenario.period, imported.to_dict()
     say(imported.scenario.name, "bold")
     course = f"a loop from {line.names[0]} by {line.names[1]}" if line.loop else None
     say(f"{len(line.names)} stations, {course or f'{line.names[0]} to {line.names[-1]}'}.")
-    trips = _counted(facts["trips"], "trip")
+    trips = counted(facts["trips"], "trip")
     if facts["trips"] != imported.trips_in_feed:
         trips += f", made from the feed's {imported.trips_in_feed:,},"
-    blocks = f"in {_counted(facts['trains'], 'block')}" if facts["trains"] else "with no blocks"
+    blocks = f"in {counted(facts['trains'], 'block')}" if facts["trains"] else "with no blocks"
     say(f"{trips} from {period.start} to {format_clock(period.end_s)}, {blocks}.")
     for change in imported.changes:
         more = ", ..." if len(change.trip_ids) > 3 else ""
@@ -103,7 +100,7 @@ def show_import(imported: ImportedFeed, out: Path) -> None:
 def show_export(exported: "ExportedFeed", out: Path) -> None:
     facts = exported.to_dict()
     say(
-        f"Wrote {out}: {_counted(facts['trips'], 'trip')} in {_counted(facts['blocks'], 'block')}, "
+        f"Wrote {out}: {counted(facts['trips'], 'trip')} in {counted(facts['blocks'], 'block')}, "
         f"from {facts['first_departure']} to {facts['last_arrival']}."
     )
     if exported.first_date == exported.last_date:

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable
 
+from scenarios.counting import counted
 from scenarios.scenario import Scenario
 from validate.design.result import Candidate, Design, Remedy, Round
 from validate.findings import figure
@@ -14,7 +15,7 @@ def design_headline(design: Design) -> str:
     name, found, asked = design.scenario.name, design.reliability, _target(design.target)
     if found is None or design.plan is None:
         return f"FAIL  {name}: infeasible, as no plan keeps all the rules."
-    plan = f"every {design.plan.headway_s:g} s with {_trains(design.plan.fleet)}"
+    plan = f"every {design.plan.headway_s:g} s with {counted(design.plan.fleet, 'train')}"
     if design.passed:
         return f"PASS  {name}: running {plan} is certified {asked} reliable."
     return (
@@ -74,7 +75,7 @@ def claims(design: Design) -> list[str]:
         return [*sentences, "Not proven: that no plan reaches the target."]
     if certificate.confidence == 1 and not design.gap:
         return sentences
-    rounds = f"{len(design.iterations)} round{'s' * (len(design.iterations) > 1)}"
+    rounds = counted(len(design.iterations), "round")
     least = f"the least measured {design.objective} of {rounds}"
     return [*sentences, f"Best found, not proven: {least}."]
 
@@ -109,7 +110,7 @@ def remedy_words(remedy: Remedy) -> str:
     return (
         f"{remedy.text} {'That is enough' if remedy.enough else 'That helps, but is not enough'}: "
         f"{found.reliability.percents[0]} of {found.reliability.runs:,} days hold, "
-        f"every {found.plan.headway_s:g} s with {_trains(found.plan.fleet)}."
+        f"every {found.plan.headway_s:g} s with {counted(found.plan.fleet, 'train')}."
     )
 
 
@@ -154,7 +155,3 @@ def _target(share: float) -> str:
 def _floor(share: float) -> str:
     """Rounded down, since it is a lower bound."""
     return f"{figure(math.floor(10_000 * share) / 100)}%"
-
-
-def _trains(count: int) -> str:
-    return f"{count} train{'s' * (count > 1)}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from optimize.outcome import Outcome
+from scenarios.counting import counted
 from validate.net_energy import NetEnergy, NetOutcome
 
 SOLVERS = {"gurobi": "Gurobi", "highs": "HiGHS"}
@@ -36,7 +37,7 @@ def plan_figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
         yield from _net_figures(outcome.net_energy)
     if scenario.costs and plan.cost is not None and baseline.cost is not None:
         amount = f"{plan.cost:,.2f} {scenario.costs.currency}".rstrip()
-        trains = "1 train" if baseline.fleet == 1 else f"{baseline.fleet} trains"
+        trains = counted(baseline.fleet, "train")
         against = _against(plan.cost, baseline.cost)
         yield "Cost", f"{amount}, {against} the fastest profiles with {trains}"
     if plan.peak_load is not None:

@@ -1,5 +1,6 @@
 """The words for a stress test, the same in the terminal and the report."""
 
+from scenarios.counting import counted
 from validate.findings import figure
 from validate.stress.cases import Case
 from validate.stress.result import Stress
@@ -87,5 +88,5 @@ def describe_day(case: Case) -> str:
     parts += [f"a train held {h.held_s:g} s at {h.station} from {h.at}" for h in case.hold]
     parts += [f"{s.origin} - {s.destination} takes {s.extra_s:g} s longer" for s in case.slow]
     if case.trains_fewer:
-        parts.append(f"{case.trains_fewer} train{'s' * (case.trains_fewer > 1)} fewer")
+        parts.append(f"{counted(case.trains_fewer, 'train')} fewer")
     return "; ".join(parts)

@@ -10,6 +10,7 @@ from optimize.infeasibility.changes import Change, Changes, merged
 from optimize.problem import EPSILON, Problem
 from optimize.ridership import Floats
 from optimize.service import Service
+from scenarios.counting import counted
 
 
 class Obstacle(NamedTuple):
@@ -42,7 +43,7 @@ def open_cycle(service: Service) -> Obstacle:
     return Obstacle(
         "cycle",
         f"at {headway_s:g} s a round trip must fill a whole number of headways, which is "
-        f"{cycle_s:,g} s with {_trains(fleet)}, but {why}",
+        f"{cycle_s:,g} s with {counted(fleet, 'train')}, but {why}",
         max(0.0, cycle_s - longest_s) / cycle_s,
         (),
     )
@@ -168,10 +169,6 @@ def _fleet(service: Service) -> Iterator[Obstacle]:
             needed / has - 1,
             (Change("rules.fleet", needed),),
         )
-
-
-def _trains(count: int) -> str:
-    return "1 train" if count == 1 else f"{count} trains"
 
 
 def _up(time_s: float) -> float:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from scenarios.counting import counted
+
 
 class Visit(NamedTuple):
     """A row of stop_times.txt. `station` is the stop's id until stops are grouped."""
@@ -64,7 +66,7 @@ class Change:
         return self.kind not in _HARMLESS
 
     def __str__(self) -> str:
-        return f"{self.trips:,} trip{'s' * (self.trips != 1)} {_CHANGES[self.kind]}"
+        return f"{counted(self.trips, 'trip')} {_CHANGES[self.kind]}"
 
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, "trips": self.trips, "trip_ids": list(self.trip_ids)}
