@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from scenarios.staging import write_json
+from scenarios.staging import StrPath, staged, write_json
 from scenarios.tables.writing import write_table
 from validate.measures import HeadwayBand
 from validate.verdict import Verdict
@@ -13,6 +13,17 @@ if TYPE_CHECKING:
 
     from optimize.outcome import Outcome
     from validate.stress.result import Stress
+
+
+def refuse_bad_output(out: StrPath | None, figures: str | None) -> None:
+    """Before long work, and not after it."""
+    if out is not None:
+        with staged(out):
+            pass
+    if figures is not None:
+        from metroloop.figures.files import refuse_unknown_format
+
+        refuse_unknown_format(figures)
 
 
 def save_verdict(

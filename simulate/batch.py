@@ -9,12 +9,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from scenarios.errors import InputError
 from simulate.calls import NONE, Ints
 from simulate.day import Days
 from simulate.kernel import Crowds, Trains, run_days
 from simulate.record import FIELDS, Log
-from simulate.schedule import Schedule
+from simulate.schedule import Schedule, deadlock_error
 
 
 class Batch:
@@ -109,9 +108,6 @@ def _events_in_order(schedule: Schedule) -> Ints:
             if not blocks[event]:
                 heapq.heappush(ready, (times_s[event], event))
     if len(order) < 2 * len(worked):
-        raise InputError(
-            "the timetable's trains wait for each other for ever",
-            "Run `metroloop verify` to see where, and mend that first.",
-        )
+        raise deadlock_error()
     events = np.array(order, dtype=np.int64)
     return events[: np.flatnonzero(calls.measured[events // 2]).max(initial=-1) + 1]

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scenarios.timetable import Timetable
 from simulate.calls import NONE, Calls, Flags, Floats, Ints, write_out
@@ -127,6 +128,13 @@ def make_schedule(
         sets_down=_sets_down(calls, run_on),
         pattern=pattern,
         serves=serves,
+    )
+
+
+def deadlock_error() -> InputError:
+    return InputError(
+        "the timetable's trains wait for each other for ever",
+        "Run `metroloop verify` to see where, and mend that first.",
     )
 
 

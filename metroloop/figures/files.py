@@ -13,10 +13,14 @@ from scenarios.errors import InputError, suggest
 FORMATS = ("png", "svg", "pdf")
 
 
-def save_figures(folder: Path, plots: Plots, suffix: str, notes: Sequence[str] = ()) -> None:
-    """Write figures/NAME.SUFFIX for each plot. A figure travels alone, so it repeats the notes."""
+def refuse_unknown_format(suffix: str) -> None:
     if suffix not in FORMATS:
         raise InputError(f"'{suffix}' is not a format for figures", suggest(suffix, FORMATS))
+
+
+def save_figures(folder: Path, plots: Plots, suffix: str, notes: Sequence[str] = ()) -> None:
+    """Write figures/NAME.SUFFIX for each plot. A figure travels alone, so it repeats the notes."""
+    refuse_unknown_format(suffix)
     (folder / "figures").mkdir(exist_ok=True)
     for name, figure in drawn(plots):
         if notes:

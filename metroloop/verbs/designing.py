@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from metroloop.saving import refuse_bad_output
 from metroloop.verbs.inputs import ScenarioLike, as_scenario
 from metroloop.verbs.planning import refuse_timetable_in_service
-from metroloop.verbs.stressing import refuse_bad_output
 from scenarios.files.timetable import write_timetable
 from scenarios.staging import StrPath, staged, write_json
 from validate.design.loop import design_plan

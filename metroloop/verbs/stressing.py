@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from metroloop.saving import save_record, save_stress
+from metroloop.saving import refuse_bad_output, save_record, save_stress
 from metroloop.verbs.inputs import ScenarioLike, TimetableLike, as_scenario, as_timetable
-from scenarios.errors import InputError, suggest
+from scenarios.errors import InputError
 from scenarios.staging import StrPath, staged
 from validate.stress.campaign import stress_test
 from validate.stress.cases import read_cases
@@ -70,15 +70,3 @@ def stress(
                 save_record(result.replay(None if replay == "worst" else replay), folder)
         shutil.rmtree(unfinished, ignore_errors=True)
     return result
-
-
-def refuse_bad_output(out: StrPath | None, figures: str | None) -> None:
-    """Before long work, and not after it."""
-    if out is not None:
-        with staged(out):
-            pass
-    if figures is not None:
-        from metroloop.figures.files import FORMATS
-
-        if figures not in FORMATS:
-            raise InputError(f"'{figures}' is not a format for figures", suggest(figures, FORMATS))

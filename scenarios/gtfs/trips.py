@@ -9,8 +9,8 @@ from scenarios import limits
 from scenarios.clock import format_clock
 from scenarios.errors import InputError
 from scenarios.gtfs.feed import Feed
-from scenarios.tables.delimited import BLANKS
 from scenarios.tables.times import parse_time
+from scenarios.timetable import NO_TRAIN
 
 
 class TripRow(NamedTuple):
@@ -37,7 +37,7 @@ def read_trips(feed: Feed, routes: Collection[str]) -> list[TripRow]:
         ("block_id", "shape_id", "direction_id"),
         only=routes,
     ):
-        found = TripRow(trip, route, service, "" if block in BLANKS else block, *cells)
+        found = TripRow(trip, route, service, "" if block in NO_TRAIN else block, *cells)
         if not trip or trips.setdefault(trip, found) != found:
             with feed.at("trips.txt", row):
                 raise InputError(f"trip_id '{trip}' is blank or used twice", "Give each its own.")

@@ -16,6 +16,7 @@ from scenarios.fingerprint import fingerprint
 from scenarios.scenario import Scenario
 from scenarios.settings import Rules, Train
 from scenarios.timetable import Timetable
+from simulate.schedule import deadlock_error
 from validate.stress import scores as scoring
 from validate.stress.cases import ASSUMED, Cases
 from validate.stress.chunks import Arrays, Checkpoint, Chunk
@@ -117,10 +118,7 @@ def refuse_bad_options(
 def _judged(scenario: Scenario, timetable: Timetable) -> Verdict:
     verdict = judge(scenario, timetable)
     if len(verdict._evidence.stuck):
-        raise InputError(
-            "the timetable's trains wait for each other for ever",
-            "Run `metroloop verify` to see where, and mend that first.",
-        )
+        raise deadlock_error()
     return verdict
 
 
