@@ -26,16 +26,27 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True)
 class Trip:
-    """One run in one direction. With `every_s` it repeats without end."""
+    """One run in one direction. With `every_s` it repeats without end.
+
+    `booked` names each call's platform, or is "" where the train may take any that is free.
+    """
 
     name: str
     calls: tuple[Call, ...]
     train: str | None = None
     every_s: float | None = None
+    booked: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.train in NO_TRAIN:
             object.__setattr__(self, "train", None)
+        booked = tuple(self.booked or ())
+        object.__setattr__(self, "booked", booked if any(booked) else None)
+        if self.booked and len(booked) != len(self.calls):
+            raise InputError(
+                f"trip '{self.name}' books {len(booked)} platforms for {len(self.calls)} calls",
+                'Give one for each call, with "" for any platform.',
+            )
         if len(self.calls) < 2:
             raise InputError(f"trip '{self.name}' has fewer than two stops", "Add its other stops.")
         if self.every_s is not None and not 1 <= self.every_s <= limits.LONGEST_S:
@@ -58,6 +69,11 @@ class Trip:
                         "List its stops in order, each arrival no later than its departure.",
                     )
                 latest = time_s
+
+    @property
+    def bookings(self) -> tuple[str, ...]:
+        """`booked`, with an entry for each call even if there are none."""
+        return self.booked or ("",) * len(self.calls)
 
     def shifted(self, by_s: float) -> "Trip":
         calls = (Call(c.station, c.arrival_s + by_s, c.departure_s + by_s) for c in self.calls)

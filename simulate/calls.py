@@ -84,6 +84,13 @@ class Calls:
         """Each platform's chosen calls, sorted by the times and then by their trips' starts."""
         return self.grouped(self.platform, chosen, *times)
 
+    def before(self, tracks: Ints, *times: Floats) -> Ints:
+        """For each call that holds a track, the call that holds it just before."""
+        before = np.full(len(self), NONE)
+        for group in self.grouped(tracks, tracks != NONE, *times):
+            before[group[1:]] = group[:-1]
+        return before
+
     def grouped(self, labels: Ints, chosen: Flags, *times: Floats) -> list[Ints]:
         started_s = self.departure_s[self.starts][self.trip]
         order = np.lexsort((started_s, *times[::-1], labels))

@@ -66,12 +66,12 @@ class Schedule:
     @cached_property
     def stands_after(self) -> Ints:
         """The call that holds the same platform track just before."""
-        return self._before(self.track, self.calls.arrival_s, self.calls.departure_s)
+        return self.calls.before(self.track, self.calls.arrival_s, self.calls.departure_s)
 
     @cached_property
     def turns_after(self) -> Ints:
         """The last call whose train holds the same turnback track just before."""
-        return self._before(self.turnback_track, self.calls.departure_s)
+        return self.calls.before(self.turnback_track, self.calls.departure_s)
 
     @cached_property
     def track_freed_by(self) -> Ints:
@@ -79,12 +79,6 @@ class Schedule:
         starts, goes_to = np.flatnonzero(self.came_from != NONE), np.full(len(self.calls) + 1, NONE)
         goes_to[self.came_from[starts]] = starts
         return goes_to[self.turns_after]
-
-    def _before(self, tracks: Ints, *times: Floats) -> Ints:
-        before = np.full(len(self.calls), NONE)
-        for group in self.calls.grouped(tracks, tracks != NONE, *times):
-            before[group[1:]] = group[:-1]
-        return before
 
 
 def make_schedule(

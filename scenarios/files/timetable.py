@@ -9,13 +9,13 @@ from scenarios.clock import format_clock, parse_clock
 from scenarios.errors import InputError
 from scenarios.files.printed import names_stations, read_printed
 from scenarios.files.trips import Draft, Stop, build_trips, is_no_time
-from scenarios.line import Line
+from scenarios.line import Line, Station
 from scenarios.ridership.matching import spellings
 from scenarios.scenario import Scenario
 from scenarios.staging import StrPath
 from scenarios.tables.days import refuse_several_days
 from scenarios.tables.grid import Cell, Grid, Row, open_grid
-from scenarios.tables.table import Table, find_table, require_table
+from scenarios.tables.table import Columns, Table, find_table, require_table
 from scenarios.tables.times import is_time
 from scenarios.tables.writing import write_table
 from scenarios.timetable import NO_TRAIN, Timetable, Trip
@@ -30,7 +30,9 @@ _COLUMNS = {
     "train": "train_id block block_id vehicle vehicle_id rake rake_id trainset",
     "every_s": "every",
 }
+_BOOKING = {"platform": "platform_no platform_number platform_code platform_id platform_name plat"}
 _NEEDED = ("trip", "station", "arrival", "departure")
+_POINT_ZERO = re.compile(r"[.,]0$")
 _TIMING = re.compile(r"(?<![a-z])(arr|dep(?!ot)|dwell)", re.IGNORECASE)
 
 
@@ -49,21 +51,26 @@ def read_timetable(path: StrPath, scenario: Scenario) -> Timetable:
         raise error.at(grid.path) from None
 
 
-def _listed(grid: Grid) -> Table | None:
+def _columns(line: Line) -> Columns:
+    """Platforms are read only where there is a choice of them."""
+    return _COLUMNS | (_BOOKING if any(s.platforms > 1 for s in line.stations) else {})
+
+
+def _listed(grid: Grid, line: Line) -> Table | None:
     times = ("arrival", "departure")
-    tables = (find_table(grid, _COLUMNS, ("trip", "station", time)) for time in times)
+    tables = (find_table(grid, _columns(line), ("trip", "station", time)) for time in times)
     return next(filter(None, tables), None)
 
 
 def _holds_timetable(grid: Grid, line: Line) -> bool:
     # Among a workbook's sheets, stations and plain numbers are as likely to be demand.
     timed = any(is_time(text) for row in grid.head for text in row.cells)
-    return bool(_listed(grid)) or (timed and names_stations(grid, line))
+    return bool(_listed(grid, line)) or (timed and names_stations(grid, line))
 
 
 def _drafts(grid: Grid, line: Line) -> list[Draft]:
-    if table := _listed(grid):
-        table.refuse_misspelt(_COLUMNS)
+    if table := _listed(grid, line):
+        table.refuse_misspelt(_columns(line))
         table.refuse_other_units({"(every|headway)": "every_s"})
         _refuse_unread_times(table)
         refuse_several_days(table, table, "Keep one day's trips, or take the column out.")
@@ -105,7 +112,7 @@ def _joined(parts: list[list[Trip]], grids: list[Grid], line: Line) -> tuple[Tri
 
 def _read_rows(table: Table, line: Line) -> list[Draft]:
     drafts: dict[str, Draft] = {}
-    station = cache(lambda text: line.names[line.index(text)])
+    station = cache(lambda text: line.stations[line.index(text)])
     draft = None
     for count, row in enumerate(table, 1):
         try:
@@ -125,17 +132,18 @@ def _read_rows(table: Table, line: Line) -> list[Draft]:
     return list(drafts.values())
 
 
-def _add_row(draft: Draft, table: Table, row: Row, station: str) -> None:
+def _add_row(draft: Draft, table: Table, row: Row, station: Station) -> None:
     columns = table.columns
     arrival = Cell(row, columns.get("arrival", columns.get("departure", 0)))
     departure = Cell(row, columns.get("departure", arrival.column))
     texts = arrival.text, departure.text
     times = ["" if is_no_time(text) else text for text in texts]
     if any(times):
-        draft.stops.append(Stop(station, times[0], times[1], arrival, departure))
+        booked = _booked(table.text(row, "platform")) if station.platforms > 1 else ""
+        draft.stops.append(Stop(station.name, times[0], times[1], arrival, departure, booked))
     elif not any(text.casefold() in ("pass", "skip", "|", "-") for text in texts):
         raise InputError(
-            f"trip '{draft.name}' has no time at {station}",
+            f"trip '{draft.name}' has no time at {station.name}",
             "Give one, or write 'pass' if the train does not stop.",
         )
     if (train := table.text(row, "train")) not in NO_TRAIN:
@@ -146,8 +154,13 @@ def _add_row(draft: Draft, table: Table, row: Row, station: str) -> None:
         draft.every = Cell(row, columns["every_s"])
 
 
+def _booked(text: str) -> str:
+    """A data frame saves platform 2 as 2.0 if the column has blanks."""
+    return "" if text in NO_TRAIN else _POINT_ZERO.sub("", text)
+
+
 def _refuse_second(draft: Draft, column: str, first: str | None, second: str) -> None:
-    if first and re.sub(r"[.,]0$", "", first) != re.sub(r"[.,]0$", "", second):
+    if first and _POINT_ZERO.sub("", first) != _POINT_ZERO.sub("", second):
         raise InputError(
             f"trip '{draft.name}' has {column} '{second}' here and '{first}' above",
             "Give a trip one value, or give each trip its own name.",
@@ -168,10 +181,12 @@ def write_timetable(timetable: Timetable, path: StrPath, scenario: Scenario) -> 
         return next((c for c in clocks if parse_clock(c) == time_s), format_clock(time_s, 17))
 
     extras = [key for key in ("train", "every_s") if any(getattr(t, key) for t in timetable.trips)]
+    books = any(trip.booked for trip in timetable.trips)
     rows = (
         [trip.name, call.station, cell(float(call.arrival_s)), cell(float(call.departure_s))]
         + [getattr(trip, key) for key in extras]
+        + [booked] * books
         for trip in timetable.trips
-        for call in trip.calls
+        for call, booked in zip(trip.calls, trip.bookings, strict=True)
     )
-    write_table(path, [*_NEEDED, *extras], rows)
+    write_table(path, [*_NEEDED, *extras] + ["platform"] * books, rows)

@@ -31,6 +31,7 @@ class Stop(NamedTuple):
     departure: str
     arrival_cell: Cell
     departure_cell: Cell
+    booked: str = ""
 
 
 @dataclass
@@ -118,11 +119,12 @@ def _trip(draft: Draft, times: dict[str, float], grid: Grid, line: Line) -> Trip
     calls = _over_midnight(calls)
     order = _order(calls, line, scattered=draft.scattered)
     calls = [calls[index] for index in order]
+    booked = tuple(draft.stops[index].booked for index in order)
     every_s = _every_s(draft.every, grid)
 
     def trip(length: int) -> Trip | InputError:
         try:
-            built = Trip(draft.name, tuple(calls[:length]), draft.train, every_s)
+            built = Trip(draft.name, tuple(calls[:length]), draft.train, every_s, booked[:length])
             built.platforms(line)
         except InputError as error:
             return error

@@ -24,7 +24,8 @@ def by_station(
         for visit in working.visits:
             name = stations[visit.stop].name
             if visits and visits[-1].station == name:
-                visits[-1] = visits[-1]._replace(departure_s=visit.departure_s)
+                moves = visits[-1].moves or visits[-1].stop != visit.stop
+                visits[-1] = visits[-1]._replace(departure_s=visit.departure_s, moves=moves)
             else:
                 visits.append(Visit(name, *visit[1:]))
         if len(visits) < 2:
@@ -104,14 +105,21 @@ def count_platforms(layout: Layout, parts: list[Working]) -> dict[str, int]:
     return {s: max(len(used[s, True]), len(used[s, False])) for s in layout.stations}
 
 
-def to_timetable(parts: list[Working]) -> Timetable:
+def to_timetable(parts: list[Working], platforms: Mapping[str, int]) -> Timetable:
     trips = [
         Trip(
             part.id + suffix,
             tuple(Call(v.station, v.arrival_s + by_s, v.departure_s + by_s) for v in part.visits),
             train=part.block or None,
+            booked=_booked(part, platforms),
         )
         for part in parts
         for suffix, by_s in part.shifts_s
     ]
     return Timetable(tuple(sorted(trips, key=lambda trip: (trip.calls[0].departure_s, trip.name))))
+
+
+def _booked(part: Working, platforms: Mapping[str, int]) -> tuple[str, ...]:
+    """A trip's ends are left open, since feeds often give a terminal's trains one nominal stop."""
+    on_the_way = (v.stop * (platforms[v.station] > 1 and not v.moves) for v in part.visits[1:-1])
+    return ("", *on_the_way, "")

@@ -106,10 +106,10 @@ def import_day(
     places = {name: point_of(station) for name, station in stations.items()}
     layout, parts = fit(workings, places, [_find(n, stations.values()) for n in through], ledger)
     lengths, on_lengths = find_lengths(feed, parts, layout, places)
-    timetable = to_timetable(parts)
-    changes = ledger.changes({part.id for part in parts})
     platforms = count_platforms(layout, parts)
-    unseen = on_other_routes(others, patterns, parts) + on_shared_stops(parts, platforms)
+    timetable = to_timetable(parts, platforms)
+    changes = ledger.changes({part.id for part in parts})
+    unseen = on_other_routes(others, patterns, parts) + on_shared_stops(parts, layout, platforms)
     scenario = Scenario(
         name=f"{' and '.join(dict.fromkeys(route.name for route in routes))}, {date}",
         line=_line(layout, stations, platforms, lengths),

@@ -3,10 +3,12 @@
 import datetime as dt
 from collections import defaultdict
 from itertools import pairwise
+from typing import NamedTuple
 
 from scenarios.clock import format_clock
 from scenarios.gtfs.calendars import read_services
 from scenarios.gtfs.feed import Feed
+from scenarios.gtfs.layout import Layout
 from scenarios.gtfs.ordering import Pattern
 from scenarios.gtfs.routes import Route
 from scenarios.gtfs.workings import Working
@@ -43,28 +45,49 @@ def on_other_routes(
     ]
 
 
-def on_shared_stops(parts: list[Working], platforms: dict[str, int]) -> list[str]:
-    """Where a station has several platforms, the checks let a train take any that is free.
+class _Stay(NamedTuple):
+    arrival_s: float
+    departure_s: float
+    trip: str
+    block: str
+    at_end: bool
 
-    A trip's ends do not count, since many feeds give every train at a terminal the same stop.
+
+def on_shared_stops(parts: list[Working], layout: Layout, platforms: dict[str, int]) -> list[str]:
+    """A trip's ends are not booked, so the checks miss two trains on one stop there.
+
+    That is worth a note only where the feed tells the stops of that direction apart.
     """
-    stays: dict[tuple[str, str], list[tuple[float, float, str]]] = defaultdict(list)
+    stays = defaultdict[tuple[str, bool], dict[str, list[_Stay]]](lambda: defaultdict(list))
     for part in parts:
-        for visit in (v for v in part.visits[1:-1] if platforms[v.station] > 1):
-            stays[visit.station, visit.stop] += (
-                (visit.arrival_s + by_s, visit.departure_s + by_s, part.id + suffix)
-                for suffix, by_s in part.shifts_s
-            )
+        up, ends = layout.goes_up(part.stations), (0, len(part.visits) - 1)
+        for at, v in enumerate(part.visits):
+            if platforms[v.station] > 1:
+                stays[v.station, up][v.stop] += (
+                    _Stay(
+                        v.arrival_s + by_s,
+                        v.departure_s + by_s,
+                        part.id + suffix,
+                        part.block,
+                        at in ends,
+                    )
+                    for suffix, by_s in part.shifts_s
+                )
     clashes = [
-        (arrives_s, one, other, station, stop)
-        for (station, stop), found in stays.items()
-        for (_, leaves_s, one), (arrives_s, _, other) in pairwise(sorted(found))
-        if arrives_s < leaves_s
+        (other.arrival_s, one.trip, other.trip, station, stop)
+        for (station, _), stops in stays.items()
+        for stop, found in stops.items()
+        if len(stops) > 1
+        for one, other in pairwise(sorted(found))
+        if other.arrival_s < one.departure_s
+        and (one.at_end or other.at_end)
+        and not (one.block and one.block == other.block)
     ]
     if not clashes:
         return []
     time_s, one, other, station, stop = min(clashes)
     return [
         f"The feed books trips {one} and {other} on stop {stop} of {station} at once, at "
-        f"{format_clock(time_s)} ({len(clashes):,} in all). The checks use a free platform."
+        f"{format_clock(time_s)} ({len(clashes):,} in all). At a trip's ends, the checks let a "
+        "train take any free platform."
     ]

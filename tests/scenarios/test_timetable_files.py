@@ -8,6 +8,7 @@ from scenarios.errors import InputError
 from scenarios.files.timetable import read_timetable, write_timetable
 from scenarios.settings import Period
 from tests import tiny
+from tests.verdicts import stations
 
 SCENARIO = tiny.scenario(period=Period(start="07:00"))
 HEADER = "trip,station,arrival,departure\n"
@@ -111,6 +112,21 @@ def test_a_printed_round_trip_is_a_trip_each_way(read):
 def test_a_trip_over_midnight_and_those_after_it_run_on_past_24(read):
     over, after = read(HEADER + "x,A,23:58,23:59\nx,B,00:01,\ny,A,00:10,\ny,B,00:12,")
     assert (over.calls[1].arrival_s, after.calls[0].arrival_s) == (86_460, 87_000)
+
+
+def test_platforms_are_read_where_a_station_has_a_choice_and_written_back(read, tmp_path):
+    scenario = replace(SCENARIO, line=stations({}, {"platforms": 2}, {"platforms": 2}))
+    text = "Trip,Station,Arr,Dep,Platform No\nu,C,300,,-\nu,B,120,180,2.0\nu,A,0,,1"
+    assert read(text) == (UP,)
+    trips = (*read(text, scenario), DOWN)
+    assert trips[0] == replace(UP, booked=("", "2", ""))
+    write_timetable(tiny.timetable(*trips), tmp_path / "again.csv", scenario)
+    assert read_timetable(tmp_path / "again.csv", scenario).trips == trips
+
+
+def test_a_trip_books_a_platform_for_each_call_or_for_none():
+    with pytest.raises(InputError, match="books 2 platforms for 3 calls"):
+        replace(UP, booked=("1", "2"))
 
 
 def test_a_loop_trip_may_end_where_it_began(read):

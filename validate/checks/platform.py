@@ -4,34 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simulate.calls import NONE
+from simulate.calls import NONE, Ints
 from simulate.tracks import SAME_MOMENT_S
 from validate.checks.bounds import Bound, conclude
 from validate.checks.overtaking import overtaking
 from validate.evidence import Evidence
 from validate.findings import Check, Occurrence, Violation
 
+_BOOKED = "is booked on the same platform as the train ahead, and "
+
 
 def check_platform(evidence: Evidence) -> Check:
-    calls, rules = evidence.calls, evidence.rules
-    follows = evidence.schedule.stands_after != NONE
-    entering, ahead = evidence.schedule.came_in[follows], evidence.schedule.stands_after[follows]
+    calls = evidence.calls
     followers, leaders = evidence.departures
     bounds = [
-        Bound(
-            kind="occupied",
-            calls=entering,
-            other=ahead,
-            value=calls.arrival_s[entering] - calls.departure_s[ahead],
-            at_least=rules.separation_s,
-            place=evidence.platform,
-            says="arrives {value} s after trip {other} leaves, and needs {limit} s"
-            if rules.separation_s
-            else "arrives while trip {other} is still at the platform (a gap of {value} s)",
-            on_arrival=True,
-            tolerance=rules.tolerance_s,
-            doubt=calls.rounding_s,
-        ),
+        _separation(evidence, "occupied", evidence.schedule.stands_after, ""),
+        _separation(evidence, "double_booked", _booked_after(evidence), _BOOKED),
         # This holds whatever the rules, so no tolerance can excuse it.
         Bound(
             kind="same_moment",
@@ -59,6 +47,39 @@ def check_platform(evidence: Evidence) -> Check:
         unjudged=[hidden] if evidence.padded.any() else [],
         if_nothing="No platform has two trains. Add trips.",
     )
+
+
+def _separation(evidence: Evidence, kind: str, before: Ints, lead: str) -> Bound:
+    """From the departure of the call `before` each call to that call's arrival."""
+    calls, rules = evidence.calls, evidence.rules
+    entering, ahead = evidence.schedule.came_in[before != NONE], before[before != NONE]
+    says = (
+        "arrives {value} s after trip {other} leaves, and needs {limit} s"
+        if rules.separation_s
+        else "arrives while trip {other} is still at the platform (a gap of {value} s)"
+    )
+    return Bound(
+        kind=kind,
+        calls=entering,
+        other=ahead,
+        value=calls.arrival_s[entering] - calls.departure_s[ahead],
+        at_least=rules.separation_s,
+        place=evidence.platform,
+        says=lead + says,
+        on_arrival=True,
+        tolerance=rules.tolerance_s,
+        doubt=calls.rounding_s,
+    )
+
+
+def _booked_after(evidence: Evidence) -> Ints:
+    """Where there is a choice of platform, the call booked on the same one just before."""
+    calls, line = evidence.calls, evidence.scenario.line
+    booked = np.array([name for trip in calls.trips for name in trip.bookings])
+    choice = np.array([station.platforms > 1 for station in line.stations])[calls.station]
+    tracks = np.unique(booked, return_inverse=True)[1] * len(line.platforms) + calls.platform
+    tracks[~choice | (booked == "") | (evidence.schedule.track == NONE)] = NONE
+    return calls.before(tracks, calls.arrival_s, calls.departure_s)
 
 
 def _deadlock(evidence: Evidence) -> Iterator[Violation]:

@@ -2,6 +2,7 @@ import pytest
 
 from scenarios.errors import InputError
 from tests.invented_feeds import WEEK, feed, stop, stops_of
+from validate.verdict import judge
 
 
 @pytest.mark.parametrize(
@@ -94,14 +95,36 @@ def test_routes_on_the_same_track_that_day_are_named(bring):
     assert "(Shares)" in note
 
 
-@pytest.mark.parametrize(("leaves", "noted"), [("06:12:10", True), ("06:12:00", False)])
-def test_two_trains_on_one_stop_are_noted_where_the_checks_would_let_them_by(bring, leaves, noted):
-    stops = [stop("A", 0), stop("B", 1), stop("b", 1, name="B"), stop("C", 2)]
+TWO_AT_B = [stop("A", 0), stop("B", 1), stop("b", 1, name="B"), stop("C", 2)]
+
+
+@pytest.mark.parametrize(
+    ("second", "leaves", "found"),
+    [
+        ("ABC", "06:12:10", [("double_booked", "B (up)", "t2", -10)]),
+        ("ABC", "06:12:00", []),
+        ("AbC", "06:12:10", []),
+        ("ABbC", "06:12:10", []),
+    ],
+)
+def test_two_trains_on_one_stop_fail_though_another_is_free(bring, second, leaves, found):
     times = {
         "arrival_time": ["06:00:00", "06:02:00", "06:13:30"],
         "departure_time": ["06:00:30", leaves, "06:13:50"],
     }
-    notes = bring(feed("ABC", "ABC", "AbC", stops=stops, calls=times)).scenario.notes
+    day = bring(feed("ABC", second, "AbC", stops=TWO_AT_B, calls=times))
+    faults = judge(day.scenario, day.timetable).checks["platform"].violations
+    assert [(f.kind, f.place, f.trip, f.value) for f in faults] == found
+    assert not day.scenario.notes
+
+
+@pytest.mark.parametrize(
+    ("leaves", "third", "noted"),
+    [("06:12:10", "Ab", True), ("06:12:00", "Ab", False), ("06:12:10", "AB", False)],
+)
+def test_two_trips_that_end_on_one_of_several_stops_are_noted(bring, leaves, third, noted):
+    times = {"arrival_time": ["06:00:00", "06:02:00"], "departure_time": ["06:00:30", leaves]}
+    notes = bring(feed("AB", "AB", third, stops=TWO_AT_B, calls=times)).scenario.notes
     assert ("t1 and t2 on stop B of B at once, at 06:12:00" in "".join(notes)) == noted
 
 

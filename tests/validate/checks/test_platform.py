@@ -23,6 +23,46 @@ def test_a_platform_holds_one_train_unless_the_station_has_two():
     assert day(*trips, dwell_max_s=None, line=stations({}, {}, {"platforms": 2})).passed
 
 
+@pytest.mark.parametrize("separation_s", [0, 20])
+def test_a_booked_platform_holds_one_train_though_another_is_free(separation_s):
+    def verdict(first, second, early_s=0.2):
+        return day(
+            trip("a", "ABC", 0, dwell=[30, 150 - separation_s + early_s, 30], booked=first),
+            trip("b", "ABC", 150, dwell=[30, 100, 30], booked=second),
+            dwell_max_s=None,
+            separation_s=separation_s,
+            line=stations({}, {"platforms": 2}, {}),
+        )
+
+    one, two = ("", "1", ""), ("", "2", "")
+    found = ("double_booked", "B (up)", "b", 300, separation_s - 0.2, separation_s)
+    assert fault(verdict(one, one), "platform") == found
+    assert said(verdict(one, one), "platform").startswith("is booked on the same platform as")
+    assert outcome(verdict(one, one, early_s=0), "platform") == ("pass", 0, "B (up)")
+    assert verdict(one, two).passed
+    assert verdict(one, None).passed
+
+
+def test_a_booking_adds_no_second_fault_where_there_is_no_choice():
+    first = trip("a", "ABC", 0, dwell=[30, 30, 110], booked=("1",) * 3)
+    verdict = day(first, trip("b", "ABC", 100, booked=("1",) * 3), dwell_max_s=None)
+    assert [found.kind for _, found in verdict.violations] == ["occupied"]
+
+
+def test_each_direction_and_each_station_numbers_its_own_platforms():
+    trips = [trip(way, way, at, booked=("1",) * 3) for way, at in (("ABC", 0), ("CBA", 0))]
+    follower = trip("b", "ABC", 150, booked=("1",) * 3)
+    assert day(*trips, follower, line=stations(*[{"platforms": 2}] * 3)).passed
+
+
+def test_a_periodic_trip_cannot_share_its_booked_platform_with_its_own_repeat():
+    lax = {"dwell_max_s": None, "line": stations({}, {"platforms": 2}, {})}
+    long_stop = {"dwell": [30, 310, 30]}
+    assert periodic(long_stop, **lax).passed
+    verdict = periodic(long_stop | {"booked": ("", "1", "")}, **lax)
+    assert fault(verdict, "platform") == ("double_booked", "B (up)", "up", 150, -10, 0)
+
+
 def test_two_departures_at_one_moment_fail_whatever_the_rules():
     lax = {"headway_min_s": None, "tolerance_s": 30}
     verdict = day(trip("a", "AB", 100, dwell=0), trip("b", "AB", 100.5, dwell=0, run=130), **lax)
