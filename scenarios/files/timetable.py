@@ -1,6 +1,7 @@
 """The timetable's table: a row for each call."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -8,7 +9,7 @@ from scenarios import limits
 from scenarios.clock import format_clock, parse_clock
 from scenarios.errors import InputError
 from scenarios.files.printed import names_stations, read_printed
-from scenarios.files.trips import Draft, Stop, build_trips, is_no_time
+from scenarios.files.trips import Draft, Stop, build_trips, is_no_time, listed_past_midnight
 from scenarios.line import Line, Station
 from scenarios.ridership.matching import spellings
 from scenarios.scenario import Scenario
@@ -180,13 +181,17 @@ def write_timetable(timetable: Timetable, path: StrPath, scenario: Scenario) -> 
         clocks = (format_clock(time_s, decimals) for decimals in range(18))
         return next((c for c in clocks if parse_clock(c) == time_s), format_clock(time_s, 17))
 
-    extras = [key for key in ("train", "every_s") if any(getattr(t, key) for t in timetable.trips)]
-    books = any(trip.booked for trip in timetable.trips)
+    trips: Sequence[Trip] = timetable.trips
+    if not timetable.periodic and listed_past_midnight(trips):
+        # In this order, the small hours would be read back as the end of the day.
+        trips = sorted(trips, key=lambda trip: trip.calls[0].arrival_s)
+    extras = [key for key in ("train", "every_s") if any(getattr(trip, key) for trip in trips)]
+    books = any(trip.booked for trip in trips)
     rows = (
         [trip.name, call.station, cell(float(call.arrival_s)), cell(float(call.departure_s))]
         + [getattr(trip, key) for key in extras]
         + [booked] * books
-        for trip in timetable.trips
+        for trip in trips
         for call, booked in zip(trip.calls, trip.bookings, strict=True)
     )
     write_table(path, [*_NEEDED, *extras] + ["platform"] * books, rows)

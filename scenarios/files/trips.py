@@ -3,7 +3,8 @@
 import logging
 import re
 from bisect import bisect_left
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from scenarios.timetable import Call, Trip
 # A mark or a word. "#####" is a time that a spreadsheet could not show, and "?" one not yet known.
 _NO_TIME = re.compile(r"(?:[^\w#?]|_)*|pass|passes|skip|x|n/a|null|nan", re.IGNORECASE)
 _USUAL_RUN_S = (10, 3 * 3600)
+_EVENING_S = 18 * 3600
 
 
 class Stop(NamedTuple):
@@ -181,18 +183,23 @@ def _order(calls: list[Call], line: Line, *, scattered: bool) -> list[int]:
     return sorted(written, key=lambda index: (*calls[index][1:], way * places[index]))
 
 
+def listed_past_midnight(trips: Sequence[Trip]) -> bool:
+    """Whether the list opens by day, and somewhere goes from the evening on to the small hours."""
+    starts = [trip.calls[0].arrival_s for trip in trips]
+    wraps = any(before >= _EVENING_S and after < EARLY_S for before, after in pairwise(starts))
+    return wraps and starts[0] >= EARLY_S
+
+
 def _with_late_trips_last(trips: list[Trip], grid: Grid) -> list[Trip]:
-    """Where a trip shows that the clock starts again at 00:00, the small hours end the day."""
+    """Where the clock is seen to start again at 00:00, the small hours end the day."""
     starts = [trip.calls[0].arrival_s for trip in trips]
     crosses = any(trip.calls[-1].departure_s >= DAY_S for trip in trips)
-    if not crosses or min(starts) >= EARLY_S:
+    if not (crosses or listed_past_midnight(trips)) or min(starts) >= EARLY_S:
         return trips
     logging.getLogger("metroloop").warning(
         f"{grid.path}: trips that start before 03:00 are taken to end the day, from 24:00 on."
     )
     return [
-        replace(trip, calls=tuple(Call(s, a + DAY_S, d + DAY_S) for s, a, d in trip.calls))
-        if start_s < EARLY_S
-        else trip
+        trip.shifted(DAY_S) if start_s < EARLY_S else trip
         for trip, start_s in zip(trips, starts, strict=True)
     ]

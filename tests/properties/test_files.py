@@ -15,6 +15,7 @@ from scenarios.demand import Demand
 from scenarios.errors import InputError
 from scenarios.files.scenario import read_scenario, write_scenario
 from scenarios.files.timetable import read_timetable, write_timetable
+from scenarios.files.trips import listed_past_midnight
 from scenarios.line import Profile, name_key
 from scenarios.staging import to_json
 from tests import tiny
@@ -58,6 +59,8 @@ def test_what_is_written_reads_back_equal(pair):
         assert read_scenario(folder) == scenario
         write_timetable(tiny.timetable(*trips), path := Path(folder, "t.csv"), scenario)
         read = read_timetable(path, scenario).trips
+    if not trips[0].every_s and listed_past_midnight(trips):
+        trips.sort(key=lambda trip: trip.calls[0].arrival_s)
     for before, after in zip(trips, read, strict=True):
         assert replace(after, calls=before.calls) == before
         for written, call in zip(before.calls, after.calls, strict=True):

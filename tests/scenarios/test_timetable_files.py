@@ -114,6 +114,28 @@ def test_a_trip_over_midnight_and_those_after_it_run_on_past_24(read):
     assert (over.calls[1].arrival_s, after.calls[0].arrival_s) == (86_460, 87_000)
 
 
+@pytest.mark.parametrize(
+    ("listed", "hours"),
+    [
+        ("06 23 00 01", [6, 23, 24, 25]),
+        ("18 02 19 01", [18, 26, 19, 25]),
+        ("00 06 23", [0, 6, 23]),
+        ("00 23 01 22", [0, 23, 1, 22]),
+        ("17 01", [17, 1]),
+        ("23 03", [23, 3]),
+    ],
+)
+def test_the_small_hours_end_the_day_if_they_are_listed_after_the_evening(read, listed, hours):
+    rows = "".join(f"{hour},A,,{hour}:00\n{hour},B,{hour}:02,\n" for hour in listed.split())
+    assert [trip.calls[0].departure_s / 3600 for trip in read(HEADER + rows)] == hours
+
+
+def test_a_day_whose_first_trip_is_listed_last_keeps_its_times_when_written(tmp_path):
+    late, early = tiny.trip("late", "ABC", 23 * 3600), tiny.trip("early", "ABC", 600)
+    write_timetable(tiny.timetable(late, early), tmp_path / "day.csv", SCENARIO)
+    assert read_timetable(tmp_path / "day.csv", SCENARIO).trips == (early, late)
+
+
 def test_platforms_are_read_where_a_station_has_a_choice_and_written_back(read, tmp_path):
     scenario = replace(SCENARIO, line=stations({}, {"platforms": 2}, {"platforms": 2}))
     text = "Trip,Station,Arr,Dep,Platform No\nu,C,300,,-\nu,B,120,180,2.0\nu,A,0,,1"
