@@ -209,6 +209,16 @@ def test_an_error_or_a_formula_with_no_value_is_not_a_blank(tmp_path):
     assert [row.cells for row in open_grid(tmp_path / "book.xlsx")] == [["other", "", "1"]]
 
 
+def test_an_error_in_an_ods_sheet_is_not_a_blank():
+    """The invented file was saved by LibreOffice, with =1/0, =NA() and ="" among its cells."""
+    path = Path(__file__).with_name("invented.ods")
+    rows = {row.number: row.cells for row in open_grid(path, sheet="OD")}
+    assert rows[5] == ["A", "0", "#DIV/0!", "5"]
+    assert rows[6] == ["B", "", "", "#N/A"]
+    assert rows[7] == ["C", "5", "", "0"]
+    assert [row.cells for row in open_grid(path)] == [["x"]]
+
+
 def test_an_xls_workbook_reads_as_an_xlsx_does():
     """The invented file was written with xlwt, and counts its days from 1904."""
     path = Path(__file__).with_name("invented.xls")
