@@ -16,6 +16,7 @@ from scenarios.tables.numbers import is_number
 from scenarios.tables.table import heading_key
 from scenarios.tables.times import is_time, split_moment
 
+_ENDS = frozenset({"destination", "dest", "origin", "from", "to", "towards", "terminus"})
 _PACKED = re.compile(r"[0-2]\d[0-5]\d([0-5]\d)?")
 
 
@@ -43,7 +44,7 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
             "Head the columns trip, station, arrival and departure.",
         )
     down, across = ([_listed(run, stations, times) for run in runs] for runs in (columns, cells))
-    if max(across) > max(down):
+    if _rank(cells, across) > _rank(columns, down):
         cells, columns, down = columns, cells, across
     drafts = [
         draft
@@ -57,6 +58,13 @@ def _listed(run: list[Cell], stations: set[str], times: set[str]) -> int:
     """How many stations a row or column lists. A trip's may name some too, as its two ends."""
     named = {cell.text for cell in run} & stations
     return len(named) if len(named) > sum(cell.text in times for cell in run) else 0
+
+
+def _rank(runs: list[list[Cell]], listed: list[int]) -> tuple[int, bool]:
+    """On a short line the trips' destinations can name every station too, and a heading tells."""
+    most = max(listed)
+    lists = (run for run, count in zip(runs, listed, strict=True) if count == most)
+    return most, any(_ENDS.isdisjoint(heading_key(cell.text) for cell in run) for run in lists)
 
 
 def _parts(columns: list[list[Cell]], listed: list[int]) -> list[list[int]]:

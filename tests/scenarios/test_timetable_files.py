@@ -136,6 +136,19 @@ def test_a_day_whose_first_trip_is_listed_last_keeps_its_times_when_written(tmp_
     assert read_timetable(tmp_path / "day.csv", SCENARIO).trips == (early, late)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trip,Destination,A,B,C\n1,C,7:00,7:02,7:05\n2,B,7:10,7:12,\n3,A,7:45,7:42,7:40",
+        "Trip,A,B,C,To\n1,7:00,7:02,7:05,C\n2,7:10,7:12,,B\n3,7:45,7:42,7:40,A",
+        "Trip,1,2,3\nDestination,C,B,A\nA,7:00,7:10,7:45\nB,7:02,7:12,7:42\nC,7:05,,7:40",
+    ],
+)
+def test_destinations_that_name_every_station_are_not_taken_for_the_line(read, text):
+    stops = {trip.name: "".join(call.station for call in trip.calls) for trip in read(text)}
+    assert stops == {"1": "ABC", "2": "AB", "3": "CBA"}
+
+
 def test_platforms_are_read_where_a_station_has_a_choice_and_written_back(read, tmp_path):
     scenario = replace(SCENARIO, line=stations({}, {"platforms": 2}, {"platforms": 2}))
     text = "Trip,Station,Arr,Dep,Platform No\nu,C,300,,-\nu,B,120,180,2.0\nu,A,0,,1"
