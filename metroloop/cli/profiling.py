@@ -66,4 +66,8 @@ def profiles(
 
 
 def _is_time(word: str) -> bool:
-    return word.replace(".", "", 1).isdecimal()
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True

@@ -55,7 +55,9 @@ def folder(name, scenario, *trips):
     return name
 
 
-@pytest.mark.parametrize("times", [("--run-s", 210, 120), ("--run-s", 120, "--run-s", 210)])
+@pytest.mark.parametrize(
+    "times", [("--run-s", 210, 120), ("--run-s", 120, "--run-s", 210), ("--run-s", 120, "2.1e2")]
+)
 def test_one_section_is_run_at_the_times_asked_for(cli, files, times):
     found = cli("profiles", *files, "--from-stop", 0, "--to-stop", 1, *times, "--json").json
     assert found["fastest_s"] == pytest.approx(120, abs=0.01)
