@@ -64,7 +64,8 @@ def _rank(runs: list[list[Cell]], listed: list[int]) -> tuple[int, bool]:
     """On a short line the trips' destinations can name every station too, and a heading tells."""
     most = max(listed)
     lists = (run for run, count in zip(runs, listed, strict=True) if count == most)
-    return most, any(_ENDS.isdisjoint(heading_key(cell.text) for cell in run) for run in lists)
+    headings = (next((cell.text for cell in run if cell.text), "") for run in lists)
+    return most, any(heading_key(heading) not in _ENDS for heading in headings)
 
 
 def _parts(columns: list[list[Cell]], listed: list[int]) -> list[list[int]]:
