@@ -41,6 +41,20 @@ def test_killing_a_local_worker_loses_no_run(undisturbed):
     assert killed
 
 
+def test_a_worker_that_leaves_as_work_comes_is_replaced_quietly(undisturbed, monkeypatch, recwarn):
+    delays_s = [2]
+
+    def sent_late(chunk, protocol):
+        time.sleep(delays_s.pop() if delays_s else 0)
+        return object.__reduce_ex__(chunk, protocol)
+
+    monkeypatch.setattr(workers, "IDLE_S", 0.2)
+    monkeypatch.setattr(workers.Chunk, "__reduce_ex__", sent_late)
+    xr.testing.assert_identical(sweep(workers=2).dataset, undisturbed)
+    assert not delays_s
+    assert not [warning.message for warning in recwarn if "loky" in warning.filename]
+
+
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_dies(undisturbed):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

@@ -1,5 +1,6 @@
 """Running chunks here, on this machine's cores, or on a dask cluster."""
 
+import warnings
 from collections.abc import Generator, Mapping
 from concurrent.futures import as_completed
 
@@ -11,6 +12,7 @@ from validate.stress.chunks import Arrays, Chunk, run_chunk
 Finished = Generator[tuple[int, Arrays], None, None]
 
 TRIES = 3  # pools that may die in a row with nothing finished
+IDLE_S = 10
 CONNECT_S = 10
 
 
@@ -18,10 +20,12 @@ def run_locally(chunks: Mapping[int, Chunk], workers: int) -> Finished:
     if min(workers, len(chunks)) <= 1:
         yield from ((index, run_chunk(chunk)) for index, chunk in chunks.items())
         return
+    # An idle worker may leave just as work comes. loky replaces it, but blames a memory leak.
+    warnings.filterwarnings("ignore", "A worker stopped while", module="loky")
     left, deaths = dict(chunks), 0
     while left:
         # Unlike multiprocessing, loky needs no __main__ guard, and idle workers leave on their own.
-        pool = loky.get_reusable_executor(min(workers, len(chunks)), timeout=10)
+        pool = loky.get_reusable_executor(min(workers, len(chunks)), timeout=IDLE_S)
         try:
             futures = {pool.submit(run_chunk, chunk): index for index, chunk in left.items()}
             for future in as_completed(futures):
