@@ -12,6 +12,8 @@ from scenarios.tables.grid import Cell, Grid
 from scenarios.tables.numbers import is_number
 from scenarios.tables.times import is_time
 
+_OF_TRIPS = {"train", "every"}  # headings that count wherever they stand
+
 
 @dataclass
 class _Block:
@@ -30,12 +32,22 @@ class _Block:
             for name in named
         )
 
+    def extend(self, below: "_Block") -> None:
+        """Take its stations, and the headings that this block lacks."""
+        self.rows += below.rows
+        wanted = _OF_TRIPS if "title" in self.headings else _OF_TRIPS | {"trip"}
+        for name in wanted & below.headings.keys():
+            self.headings.setdefault(name, below.headings[name])
+
 
 def read_part(rows: list[list[Cell]], grid: Grid, line: Line) -> list[Draft]:
     """Each row starts with its label."""
     clocked = any(_clock_times(cell.text) for row in rows for cell in row[1:])
-    blocks = _joined(_blocks(rows, grid, line, clocked=clocked))
-    return [draft for block in blocks for draft in _drafts(block, grid, clocked=clocked)]
+    blocks = _blocks(rows, grid, line, clocked=clocked)
+    tables = _joined([block for block in blocks if block.rows])
+    if tables and not blocks[-1].rows:
+        _add_footer(blocks[-1], tables, grid)
+    return [draft for block in tables for draft in _drafts(block, grid, clocked=clocked)]
 
 
 def _clock_times(text: str) -> list[str]:
@@ -70,11 +82,23 @@ def _blocks(rows: list[list[Cell]], grid: Grid, line: Line, *, clocked: bool) ->
     return blocks
 
 
+def _add_footer(footer: _Block, tables: list[_Block], grid: Grid) -> None:
+    """Where several tables have headings below them, a row between two could serve either."""
+    unheaded = sorted(_OF_TRIPS & footer.headings.keys() - tables[0].headings.keys())
+    if unheaded and len(tables) > 1:
+        error = InputError(
+            f"a '{unheaded[0]}' heading follows the last of several tables",
+            "Put each table's headings before the stations.",
+        )
+        raise grid.locate(error, *footer.headings[unheaded[0]][0])
+    tables[-1].extend(footer)
+
+
 def _joined(blocks: list[_Block]) -> list[_Block]:
     joined = blocks[:1]
     for block in blocks[1:]:
         if block.continues(joined[-1]):
-            joined[-1].rows += block.rows
+            joined[-1].extend(block)
         else:
             joined.append(block)
     return joined

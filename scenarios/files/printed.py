@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.files.blocks import read_part
-from scenarios.files.labels import kind_of, stands_for_trips, station_of
+from scenarios.files.labels import heading_of, kind_of, stands_for_trips, station_of
 from scenarios.files.trips import Draft, is_no_time
 from scenarios.line import Line
 from scenarios.tables.days import names_days
@@ -37,15 +37,11 @@ def read_printed(grid: Grid, line: Line) -> list[Draft]:
     remarks = texts - times - stations - {""}
     _refuse_remarks([cell for row in cells for cell in row if cell.text in remarks], times, grid)
     columns = [list(column) for column in zip(*cells, strict=True)]
-    others = (column for column in columns if stations.isdisjoint(cell.text for cell in column))
-    if width <= 8 and any(map(_names_trips, others)):
-        raise InputError(
-            "this seems to have a row for each call, under headings that are not known",
-            "Head the columns trip, station, arrival and departure.",
-        )
     down, across = ([_listed(run, stations, times) for run in runs] for runs in (columns, cells))
     if _rank(cells, across) > _rank(columns, down):
         cells, columns, down = columns, cells, across
+    elif width <= 8:
+        _refuse_a_list(columns, stations)
     drafts = [
         draft
         for part in _parts(columns, down)
@@ -60,12 +56,16 @@ def _listed(run: list[Cell], stations: set[str], times: set[str]) -> int:
     return len(named) if len(named) > sum(cell.text in times for cell in run) else 0
 
 
-def _rank(runs: list[list[Cell]], listed: list[int]) -> tuple[int, bool]:
-    """On a short line the trips' destinations can name every station too, and a heading tells."""
-    most = max(listed)
-    lists = (run for run, count in zip(runs, listed, strict=True) if count == most)
-    headings = (next((cell.text for cell in run if cell.text), "") for run in lists)
-    return most, any(heading_key(heading) not in _ENDS for heading in headings)
+def _rank(runs: list[list[Cell]], listed: list[int]) -> float:
+    """The trips' destinations can name as many stations as the table does, so they count half."""
+    return max(
+        count / 2 if count and _heading(run) in _ENDS else count
+        for run, count in zip(runs, listed, strict=True)
+    )
+
+
+def _heading(run: list[Cell]) -> str:
+    return heading_key(next((cell.text for cell in run if cell.text), ""))
 
 
 def _parts(columns: list[list[Cell]], listed: list[int]) -> list[list[int]]:
@@ -110,6 +110,16 @@ def _refuse_remarks(remarks: list[Cell], times: set[str], grid: Grid) -> None:
                 f"'{cell.text}' stands apart from its times", "Write them like 19:30 or 7:30 PM."
             )
             raise grid.locate(error, *cell)
+
+
+def _refuse_a_list(columns: list[list[Cell]], stations: set[str]) -> None:
+    for column in columns:
+        aside = heading_of(_heading(column)) == "aside"
+        if not aside and stations.isdisjoint(cell.text for cell in column) and _names_trips(column):
+            raise InputError(
+                "this seems to have a row for each call, under headings that are not known",
+                "Head the columns trip, station, arrival and departure.",
+            )
 
 
 def _names_trips(column: list[Cell]) -> bool:

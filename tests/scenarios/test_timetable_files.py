@@ -149,6 +149,48 @@ def test_destinations_that_name_every_station_are_not_taken_for_the_line(read, t
     assert stops == {"1": "ABC", "2": "AB", "3": "CBA"}
 
 
+def test_destinations_may_name_more_stations_than_the_table_has_times_for(read):
+    trips = read("Trip,Destination,A,B\n1,C,7:00,7:02\n2,B,7:10,7:12\n3,A,7:45,7:42")
+    assert [(trip.name, trip.calls[0].station) for trip in trips] == list(
+        zip("123", "AAB", strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trip,Way,A,B,C\n1,up,7:00,7:02,7:05\n2,up,7:10,7:12,7:15",
+        "Trip,1,2,Notes\nA,7:00,7:10,checked\nB,7:02,7:12,checked\nC,7:05,7:15,checked",
+    ],
+)
+def test_a_remark_that_repeats_does_not_make_a_printed_table_a_list(read, text):
+    assert [(trip.name, len(trip.calls)) for trip in read(text)] == [("1", 3), ("2", 3)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trip,A,B,C,Train\n1,7:00,7:02,7:05,X\n2,7:10,7:12,7:15,Y",
+        "A,B,C,Train,Trip\n7:00,7:02,7:05,X,1\n7:10,7:12,7:15,Y,2",
+        "Trip,1,2\nA,7:00,7:10\nB,7:02,7:12\nC,7:05,7:15\nTrain,X,Y",
+        "Trip,1,2\nA,7:00,7:10\nTrain,X,Y\nB,7:02,7:12\nC,7:05,7:15",
+    ],
+)
+def test_trains_may_be_named_after_the_stations(read, text):
+    assert [(trip.name, trip.train) for trip in read(text)] == [("1", "X"), ("2", "Y")]
+
+
+def test_a_repeat_may_be_given_after_the_stations(read):
+    trips = read("Trip,A,B,C,every_s\nu,0,120,300,600\nd,900,720,600,600")
+    assert [trip.every_s for trip in trips] == [600, 600]
+
+
+def test_trains_under_each_of_two_tables_are_not_given_to_the_wrong_one(read):
+    up, down = "Trip,1\nA,7:00\nB,7:02\nC,7:05\n", "Trip,2\nC,7:10\nB,7:12\nA,7:15\n"
+    with pytest.raises(InputError, match=r"row 10.*before the stations"):
+        read(f"{up}Train,X\n{down}Train,Y")
+
+
 def test_platforms_are_read_where_a_station_has_a_choice_and_written_back(read, tmp_path):
     scenario = replace(SCENARIO, line=stations({}, {"platforms": 2}, {"platforms": 2}))
     text = "Trip,Station,Arr,Dep,Platform No\nu,C,300,,-\nu,B,120,180,2.0\nu,A,0,,1"
