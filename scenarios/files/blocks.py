@@ -11,6 +11,7 @@ from scenarios.line import Line
 from scenarios.tables.grid import Cell, Grid
 from scenarios.tables.numbers import is_number
 from scenarios.tables.times import is_time
+from scenarios.timetable import NO_TRAIN
 
 _OF_TRIPS = {"train", "every"}  # headings that count wherever they stand
 
@@ -45,8 +46,11 @@ def read_part(rows: list[list[Cell]], grid: Grid, line: Line) -> list[Draft]:
     clocked = any(_clock_times(cell.text) for row in rows for cell in row[1:])
     blocks = _blocks(rows, grid, line, clocked=clocked)
     tables = _joined([block for block in blocks if block.rows])
-    if tables and not blocks[-1].rows:
-        _add_footer(blocks[-1], tables, grid)
+    footer = _Block() if blocks[-1].rows else blocks[-1]
+    if len(tables) > 1:
+        _refuse_footers(tables[0], [*tables[1:], footer], grid)
+    elif tables:
+        tables[0].extend(footer)
     return [draft for block in tables for draft in _drafts(block, grid, clocked=clocked)]
 
 
@@ -64,6 +68,8 @@ def _blocks(rows: list[list[Cell]], grid: Grid, line: Line, *, clocked: bool) ->
         kind = kind or next(filter(None, map(kind_of, filled[:2])), "")
         timed = any(map(_clock_times if clocked else is_number, filled))
         heading = heading_of(label.text)
+        if heading == "train":  # X may be a train, where it is otherwise a stop not made
+            filled = [cell.text for cell in cells if cell.text not in NO_TRAIN]
         if not station and timed and blocks[-1].rows and (not label.text or kind_of(label.text)):
             station = blocks[-1].rows[-1][0]
         if station:
@@ -82,16 +88,15 @@ def _blocks(rows: list[list[Cell]], grid: Grid, line: Line, *, clocked: bool) ->
     return blocks
 
 
-def _add_footer(footer: _Block, tables: list[_Block], grid: Grid) -> None:
-    """Where several tables have headings below them, a row between two could serve either."""
-    unheaded = sorted(_OF_TRIPS & footer.headings.keys() - tables[0].headings.keys())
-    if unheaded and len(tables) > 1:
-        error = InputError(
-            f"a '{unheaded[0]}' heading follows the last of several tables",
-            "Put each table's headings before the stations.",
-        )
-        raise grid.locate(error, *footer.headings[unheaded[0]][0])
-    tables[-1].extend(footer)
+def _refuse_footers(first: _Block, others: list[_Block], grid: Grid) -> None:
+    """A heading between two tables could serve either, unless the first has its own above."""
+    for block in others:
+        for name in sorted(_OF_TRIPS & block.headings.keys() - first.headings.keys()):
+            error = InputError(
+                f"a '{name}' heading stands below the first of several tables, and none above it",
+                "Give each table that heading, before the stations.",
+            )
+            raise grid.locate(error, *block.headings[name][0])
 
 
 def _joined(blocks: list[_Block]) -> list[_Block]:

@@ -185,10 +185,22 @@ def test_a_repeat_may_be_given_after_the_stations(read):
     assert [trip.every_s for trip in trips] == [600, 600]
 
 
-def test_trains_under_each_of_two_tables_are_not_given_to_the_wrong_one(read):
+def test_a_train_may_be_named_like_a_stop_not_made(read):
+    assert [trip.train for trip in read("Trip,Train,A,B\n1,X,7:00,7:02\n2,X,7:15,7:12")] == [
+        "X"
+    ] * 2
+
+
+def test_headings_with_nothing_under_them_say_nothing(read):
+    trips = read(",1,2\nTrain,,\nevery_s,-,-\nA,7:00,7:10\nB,7:02,7:12")
+    assert [(t.name, t.train, t.every_s) for t in trips] == [("1", None, None), ("2", None, None)]
+
+
+@pytest.mark.parametrize("end", ["", "Train,Y"])
+def test_trains_under_one_of_two_tables_are_not_given_to_the_other(read, end):
     up, down = "Trip,1\nA,7:00\nB,7:02\nC,7:05\n", "Trip,2\nC,7:10\nB,7:12\nA,7:15\n"
-    with pytest.raises(InputError, match=r"row 10.*before the stations"):
-        read(f"{up}Train,X\n{down}Train,Y")
+    with pytest.raises(InputError, match=r"row 5.*before the stations"):
+        read(f"{up}Train,X\n{down}{end}")
 
 
 def test_platforms_are_read_where_a_station_has_a_choice_and_written_back(read, tmp_path):
