@@ -5,13 +5,16 @@ Either train may go first. Each pair takes the order that its present times are 
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from metroloop._optimize.day.gaps import MIDNIGHT, Gaps, gaps
 from metroloop._optimize.day.problem import DayProblem
+from metroloop._optimize.day.riders import Flags
 from metroloop._optimize.day.workings import ARRIVES, LEAVES, Trips, Workings
+from metroloop._optimize.periodic.problem import Floats
 from metroloop._scenarios.model.line import SINGLE, Section
 from metroloop._scenarios.model.timetable import Call, Trip
 
@@ -76,6 +79,24 @@ class Conflicts:
             self.resources += _junctions(problem, passages)
             self.resources += _shared_platforms(problem, passages, len(trips))
 
+    def clashes_s(self, workings: Workings, against: Flags) -> Floats:
+        """By trip: the seconds by which it is too near to some of the others, or to fixed trips."""
+        times_s, own = np.append(workings.times_s, 0), len(against)
+        found_s = np.zeros(own + len(workings.trips.problem.fixed))
+        against = np.pad(against, (0, len(found_s) - own), constant_values=True)
+        for resource in (resource for resource in self.resources if all(resource.sides)):
+            trips = [np.array([use.trip for use in side]) for side in resource.sides]
+            spans_s = [
+                np.array([[times_s[event] + after_s for event, after_s in u[1:]] for u in side])
+                for side in resource.sides
+            ]
+            for one, other in ((0, 1), (1, 0)):
+                mine, theirs = spans_s[one][:, None], spans_s[other][against[trips[other]]]
+                near_s = np.minimum(mine[..., 1] - theirs[:, 0], theirs[:, 1] - mine[..., 0])
+                clash_s = (near_s + resource.clear_s).clip(0).max(axis=1, initial=0)
+                np.maximum.at(found_s, trips[one], clash_s)
+        return found_s[:own]
+
     def gaps(self, workings: Workings) -> Iterator[Gaps]:
         times_s, own = np.append(workings.times_s, 0), len(workings.trips)
 
@@ -105,18 +126,17 @@ class Conflicts:
 def _own_passages(trips: Trips) -> Iterator[_Passage]:
     problem = trips.problem
     network = (problem.whole or problem.scenario).network
+
+    @cache
+    def path(way: int, stops: range) -> tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]:
+        calls = (Call(problem.line.names[problem.station(way, stop)], 0, 0) for stop in stops)
+        return network.path(Trip("plan", tuple(calls), route=problem.route))
+
     for number, slot in enumerate(trips.slots):
         stops = range(slot.first, slot.last + 1)
-        names = [problem.line.names[problem.station(slot.way, stop)] for stop in stops]
-        times = [
-            (
-                _Moment(int(trips.event(number, stop, ARRIVES))),
-                _Moment(int(trips.event(number, stop, LEAVES))),
-            )
-            for stop in stops
-        ]
-        calls = tuple(Call(name, 0, 0) for name in names)
-        yield _Passage(number, *network.path(Trip("plan", calls, route=problem.route)), times)
+        arrivals = trips.event(number, np.array(stops), ARRIVES).tolist()
+        times = [(_Moment(arrives), _Moment(arrives + LEAVES)) for arrives in arrivals]
+        yield _Passage(number, *path(slot.way, stops), times)
 
 
 def _fixed_passages(problem: DayProblem, start: int) -> Iterator[_Passage]:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from metroloop._optimize.day.conflicts import single_track_of
+from metroloop._optimize.day.least_fleet import enough_trains, least_fleet, turning_s
 from metroloop._optimize.day.least_trips import Needs
-from metroloop._optimize.day.problem import DayProblem
+from metroloop._optimize.day.problem import DayProblem, Reach
 from metroloop._optimize.day.riders import crossing, door_time
 from metroloop._scenarios.clock import format_clock
 from metroloop._scenarios.phrases import counted
@@ -17,7 +19,10 @@ from metroloop._scenarios.phrases import counted
 
 @dataclass(frozen=True, kw_only=True)
 class DayDiagnosis:
-    """`proven` is false where the search gave up, and this is only what its best draft broke."""
+    """`proven` is false where the search gave up, and this is only what its drafts broke.
+
+    `tried` is true where the remedy was then tried, and gave a plan that passes `verify`.
+    """
 
     rule: str
     place: str
@@ -25,6 +30,7 @@ class DayDiagnosis:
     cause: str
     remedy: str
     proven: bool = True
+    tried: bool = False
     value: float | None = None  # what the day needs, against the rule's `limit`
     limit: float | None = None
 
@@ -198,22 +204,51 @@ def _single_track(problem: DayProblem) -> Iterator[DayDiagnosis]:
                 value=both_s,
                 limit=problem.headway_max_s,
             )
+        for way in (0, 1):
+            stops = [i % count for i in own if i // count == way]
+            yield from _held_up(problem, way, (stops[0], stops[-1] + 1), both_s)
+
+
+def _held_up(problem: DayProblem, way: int, track: Reach, both_s: float) -> Iterator[DayDiagnosis]:
+    """Each train the other way leaves a gap in this way's trains, in which riders gather."""
+    needs, longest_s, (entry, end) = Needs(problem, way), problem.headway_max_s, track
+    least_s, most_s = needs.travel_s
+    hours_s = needs.hours_s(entry), Needs(problem, 1 - way).hours_s(problem.stops - 1 - end)
+    opens_s, closes_s = max(h[0] for h in hours_s) + both_s, min(h[1] for h in hours_s) - both_s
+    if closes_s - opens_s < longest_s:
+        return
+    # A train comes the other way within the longest headway of each moment.
+    moments_s = np.linspace(opens_s, closes_s - longest_s, 120)
+    at_s = moments_s[:, None] + least_s - least_s[entry]
+    rates = problem.ways[way].arrivals.least_rate(at_s - both_s, at_s + longest_s + both_s)
+    # Away from the track, a slower pace and longer dwells can close a part of the gap.
+    gaps_s = (both_s - np.abs((most_s - least_s) - (most_s - least_s)[entry])).clip(0)
+    turning = sorted(problem.station(way, station) for station in problem.turning)
+    for reach in (r for r in combinations(turning, 2) if r[0] <= entry and r[1] >= end):
+        shares = needs.strain(rates * needs.riders_over(reach)[1] * gaps_s[:, None])
+        if shares.max() > 1 + 1e-6:
+            moment, where = np.unravel_index(shares.argmax(), shares.shape)
+            place = str(problem.line.sections[way * (problem.stops - 1) + entry])
+            rule = "train.capacity" if where < problem.stops - 1 else "rules.dwell_max_s"
+            time_s = max(float(moments_s[moment]), problem.span_s[0])
+            yield DayDiagnosis(
+                rule="single track",
+                place=place,
+                time_s=time_s,
+                cause=f"From about {clock(time_s)}, each train that comes the other way leaves a "
+                f"gap of {both_s:g} s on the single track at {place}. The passengers who gather "
+                f"in it take {shares.max():.0%} of {rule}.",
+                remedy=f"Add a place to pass, or raise {rule}.",
+                value=both_s,
+            )
 
 
 def _all_day(problem: DayProblem) -> bool:
     """Whether both ways are surely served at once, for longer than a round trip."""
     hours_s = [Needs(problem, w).hours_s(stop) for w in (0, 1) for stop in (0, problem.stops - 2)]
     shared_s = min(end_s for _, end_s in hours_s) - max(start_s for start_s, _ in hours_s)
-    return shared_s > _round_trip_s(problem) + 2 * problem.headway_max_s
-
-
-def _round_trip_s(problem: DayProblem) -> float:
-    ends_s = sum(
-        w.dwell_min_s[0] - w.dwell_min_s[[0, -1]].sum() * problem.rules.layover_as_dwell
-        for w in problem.ways
-    )
-    travel_s = sum(Needs(problem, way).travel_s[0][-1] for way in (0, 1))
-    return float(travel_s + ends_s + 2 * (problem.rules.turnback_s or 0))
+    round_s = sum(Needs(problem, way).travel_s[0][-1] for way in (0, 1)) + turning_s(problem)
+    return bool(shared_s > round_s + 2 * problem.headway_max_s)
 
 
 def _turning(problem: DayProblem) -> Iterator[DayDiagnosis]:
@@ -239,13 +274,13 @@ def _turning(problem: DayProblem) -> Iterator[DayDiagnosis]:
 
 
 def _fleet(problem: DayProblem) -> Iterator[DayDiagnosis]:
-    if math.isinf(problem.fleet):
+    if problem.fleet >= enough_trains(problem):
         return
-    trains, time_s, place = max(_trains_at_once(problem))
+    trains, time_s, section = least_fleet(problem)
+    place = str(problem.line.sections[section])
     if trains > problem.fleet:
-        by_rule = problem.fleet == problem.rules.fleet
-        has = "the fleet has" if by_rule else "the depots have room for"
-        rule = "rules.fleet" if by_rule else "depot_trains"
+        rule = problem.fleet_rule
+        has = "the fleet has" if rule == "rules.fleet" else "the depots have room for"
         yield DayDiagnosis(
             rule=rule,
             place=place,
@@ -256,66 +291,3 @@ def _fleet(problem: DayProblem) -> Iterator[DayDiagnosis]:
             value=trains,
             limit=problem.fleet,
         )
-
-
-def _trains_at_once(problem: DayProblem) -> Iterator[tuple[int, float, str]]:
-    """Trains that enter a section before the first can come round again are all different."""
-    line, needs = problem.line, [Needs(problem, way) for way in (0, 1)]
-    whole = f"{line.names[0]} - {line.names[-1]}"
-    if _all_day(problem):
-        trains = math.ceil(_round_trip_s(problem) / problem.headway_max_s - 0.1)
-        yield trains, problem.span_s[0], whole
-    yield from _trains_for_a_round(problem)
-    reversing = sorted({*problem.turning, *problem.rooms})
-    for way, own in enumerate(needs):
-        stops = sorted(problem.station(way, station) for station in reversing)
-        for section in range(problem.stops - 1):
-            first, last = (
-                max(s for s in stops if s <= section),
-                min(s for s in stops if s > section),
-            )
-            out_s, back_s = own.travel_s[0], needs[1 - way].travel_s[0][::-1]
-            round_s = out_s[last] - out_s[first] + back_s[first] - back_s[last]
-            if problem.rules.layover_as_dwell:
-                round_s -= 2 * max(w.dwell_min_s.max() for w in problem.ways)
-            round_s += 2 * (problem.rules.turnback_s or 0)
-            moments_s, counts = own.windows(section)
-            spans_s = moments_s[None] - moments_s[:, None]
-            trains = np.ceil(counts / np.ceil(spans_s / round_s).clip(1))
-            start = int(trains.max(axis=1).argmax())
-            place = str(line.sections[way * (problem.stops - 1) + section])
-            yield int(trains.max()), max(float(moments_s[start]), problem.span_s[0]), place
-
-
-def _trains_for_a_round(problem: DayProblem) -> Iterator[tuple[int, float, str]]:
-    """A fleet of N has N through trips for all who need one and come within one round trip.
-
-    Of N + 1 such trips in a row, two are by one train, so they span a round trip at every stop.
-    """
-    round_s, longest_s = _round_trip_s(problem), problem.headway_max_s
-    for way, own in enumerate(problem.ways):
-        needs = Needs(problem, way)
-        (least_s, most_s), edges_s = needs.travel_s, own.arrivals.edges_s
-        turning = sorted(problem.station(way, station) for station in problem.turning)
-        for section in range(problem.stops - 1):
-            # These passengers cross the section, and no short trip serves their journey.
-            before, beyond = min(section + 1, turning[1]), max(section, turning[-2]) + 1
-            opens_s, closes_s = needs.hours_s(section)
-            # The last train must leave after all who are counted have come.
-            latest_s = closes_s - round_s - longest_s
-            if latest_s < opens_s:
-                continue
-            # The first of the trips leaves within a longest headway of each moment.
-            moments_s = np.linspace(opens_s, latest_s, 60)[:, None]
-            from_s = moments_s - (most_s[section] - most_s)
-            to_s = moments_s + longest_s - (least_s[section] - least_s)
-            arrivals, fewest = own.arrivals.bound_for(beyond), np.full(from_s.shape, math.inf)
-            # The count is linear between these starts, so it is least at one of them.
-            for start_s in (-math.inf, *edges_s, *(edges_s - round_s), math.inf):
-                at_s = np.minimum(np.maximum(start_s, from_s), to_s)
-                come = arrivals.count(at_s + round_s) - arrivals.count(at_s)
-                fewest = np.minimum(fewest, come[..., 0])
-            loads = fewest[:, :before].sum(axis=1) / problem.places
-            time_s = max(float(moments_s[loads.argmax(), 0]), problem.span_s[0])
-            place = str(problem.line.sections[way * (problem.stops - 1) + section])
-            yield math.ceil(loads.max() - 1e-6), time_s, place

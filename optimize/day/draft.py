@@ -1,18 +1,20 @@
-"""From frequencies to whole trips at rough times, with the empty runs that they need."""
+"""From frequencies to whole trips at rough times."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
-from metroloop._optimize.day.frequencies import Flow, Frequencies, Recipe
+from metroloop._optimize.day.frequencies import Flow, Frequencies
 from metroloop._optimize.day.problem import DayProblem
+from metroloop._optimize.day.recipe import Recipe
 from metroloop._optimize.day.riders import Ints
 from metroloop._optimize.periodic.problem import Floats
 
 _LAST_SHARE = 0.6  # a through train follows a short one sooner than that followed its own leader
+_FIRST_SHORT = 0.3  # a short trip runs once the flow has this much of it
 _NEAR = np.hanning(15)  # the weights of the cells round one
 
 
@@ -28,34 +30,30 @@ class Slot(NamedTuple):
 
 
 def draft_trips(problem: DayProblem, recipe: Recipe, frequencies: Frequencies) -> list[Slot]:
-    slots = [
+    return sorted(
         slot
         for way, flow in enumerate(frequencies.flows)
-        for slot in _slots(problem, way, flow, recipe.early_s[way])
-    ]
-    yard = _Yard(problem, recipe, slots)
-    yard.even_out()
-    for station in sorted(yard.stations(), key=lambda station: -problem.rooms.get(station, 0)):
-        yard.supply(station)
-    return sorted(yard.slots)
+        for slot in _slots(problem, way, flow, (flow.early + recipe.phases[way] + 1e-6) % 1)
+    )
 
 
-def _slots(problem: DayProblem, way: int, flow: Flow, early_s: float) -> Iterator[Slot]:
+def _slots(problem: DayProblem, way: int, flow: Flow, early: float) -> Iterator[Slot]:
     (_, through), *others = flow.trips.items()
-    shorts: list[tuple[float, list[int]]] = []
-    for reach, trips in others:
-        if count := math.ceil(trips.sum() - 1e-6):
-            stops = sorted(problem.station(way, station) for station in reach)
-            shorts += [
-                (t, stops) for t in _crossings(flow, trips, (np.arange(count) + 0.5) / count)
-            ]
+    shorts = sorted(
+        (time_s, problem.stops_of(way, reach))
+        for reach, trips in others
+        for time_s in _crossings(flow, trips, np.arange(_FIRST_SHORT, trips.sum())).tolist()
+    )
     if any(flow.rounded):
-        times_s, rounds_s = np.array([*_round_times(problem, flow, through, early_s)]).T
+        early_s = early * (flow.edges_s[1] - flow.edges_s[0]) / through[0]
+        times_s, rounds_s = np.array([*_round_times(flow, through, early_s)]).T
     else:
-        count = max(1, math.ceil(through.sum() - 1e-6))
-        times_s = np.array(_crossings(flow, through, np.arange(count + 1) / count))
+        count = max(1, math.ceil(early + through.sum() - 1e-4))
+        times_s = _crossings(flow, through, np.arange(count + 1) - early)
         rounds_s = np.zeros(count + 1)
-    shorts.sort()
+    for end, fixed_s in ((0, problem.options.first_train_s), (-1, problem.options.last_train_s)):
+        if fixed_s is not None and abs(times_s[end] - fixed_s) > 0.01:
+            times_s[end], rounds_s[end or 1] = fixed_s, 0
     cell = np.searchsorted(times_s, [time_s for time_s, _ in shorts]).clip(1, len(times_s) - 1) - 1
     counts = np.bincount(cell, minlength=len(times_s) - 1)
     if shorts and not rounds_s.any():
@@ -70,7 +68,7 @@ def _slots(problem: DayProblem, way: int, flow: Flow, early_s: float) -> Iterato
 def _spaced_for_shorts(flow: Flow, times_s: Floats, counts: Ints) -> Floats:
     """The flow mixes long cells that have a short trip with brief ones that have none."""
     through, *shorts = flow.trips.values()
-    bands = np.searchsorted(flow.edges_s, (times_s[1:] + times_s[:-1]) / 2) - 1
+    bands = np.searchsorted(flow.edges_s[1:-1], (times_s[1:] + times_s[:-1]) / 2)
     mix, numbers = np.sum(shorts, axis=0) / through, np.arange(flow.longest_s.shape[1])
     gaps_s = np.diff(times_s)
     for cell, band in enumerate(bands.tolist()):
@@ -82,15 +80,13 @@ def _spaced_for_shorts(flow: Flow, times_s: Floats, counts: Ints) -> Floats:
     return np.append(times_s[0], np.append((times_s + drift_s - trend_s)[1:-1], times_s[-1]))
 
 
-def _crossings(flow: Flow, trips: Floats, shares: Floats) -> list[float]:
-    """When each share of the day's trips has left."""
-    so_far = np.concatenate(([0], (trips + 1e-12).cumsum()))
-    return np.interp(shares * so_far[-1], so_far, flow.edges_s).tolist()
+def _crossings(flow: Flow, trips: Floats, counts: Floats) -> Floats:
+    """When each count of trips has left. Beyond the bands, trips go on at the same rate."""
+    so_far = np.concatenate(([0], (trips + 1e-9).cumsum()))
+    return np.asarray(make_interp_spline(so_far, flow.edges_s, k=1)(counts))
 
 
-def _round_times(
-    problem: DayProblem, flow: Flow, trips: Floats, early_s: float
-) -> Iterator[tuple[float, float]]:
+def _round_times(flow: Flow, trips: Floats, early_s: float) -> Iterator[tuple[float, float]]:
     """Step through the day by the round headway that is nearest to each band's own."""
     wanted_s = np.diff(flow.edges_s) / trips
     mix = sum(flow.trips.values()) / trips - 1
@@ -110,130 +106,4 @@ def _round_times(
             if reached and headways_s[later] < headways_s[band]:
                 band = later
         time_s += headways_s[band]
-        if time_s > end_s + 1e-6 and problem.options.last_train_s is not None:
-            yield end_s, 0.0
-        else:
-            yield time_s, headways_s[band] * is_round[band]
-
-
-class _Yard:
-    """Adds empty runs, until each station gets the trains that it sends and holds no more."""
-
-    def __init__(self, problem: DayProblem, recipe: Recipe, slots: list[Slot]) -> None:
-        self.problem, self.recipe, self.slots = problem, recipe, slots
-        self.leaves_s = [
-            way.leaves_s(recipe.rung(problem, w)) for w, way in enumerate(problem.ways)
-        ]
-        self.dwell_s = [way.needed_s(0, whole=False) for way in problem.ways]
-        self.spacing_s = max(
-            problem.headway_min_s,
-            problem.rules.separation_s + max(dwell_s.max() for dwell_s in self.dwell_s),
-        )
-
-    def stations(self) -> set[int]:
-        return {self.problem.station(s.way, stop) for s in self.slots for stop in (s.first, s.last)}
-
-    def moves(self, station: int, slots: list[Slot]) -> tuple[list[float], list[float]]:
-        """When trains have turned at a station, and when its trips need them."""
-        ready_s, due_s = [], []
-        for way, time_s, first, last, *_ in slots:
-            stop = self.problem.station(way, station)
-            if stop == last:
-                ready_s.append(time_s + self.leaves_s[way][stop] + self.problem.turnback_s)
-            elif stop == first:
-                due_s.append(time_s + self.leaves_s[way][stop] - self.dwell_s[way][stop])
-        return sorted(ready_s), sorted(due_s)
-
-    def even_out(self) -> None:
-        """Where one way has more trips than the other, their trains go back after the last."""
-        problem = self.problem
-        for first, last in sorted({(s.first, s.last) for s in self.slots}):
-            for way in (0, 1):
-                back = (1 - way, problem.stops - 1 - last, problem.stops - 1 - first)
-                own = sorted(s.time_s for s in self.slots if (s.way, *s[2:4]) == (way, first, last))
-                surplus = len(own) - sum((s.way, *s[2:4]) == back for s in self.slots)
-                for time_s in own[len(own) - surplus :] if surplus > 0 else ():
-                    ready_s = time_s + self.leaves_s[way][last] + problem.turnback_s
-                    ends = problem.station(way, last), problem.station(way, first)
-                    slot = self._empty(*ends, ready_s, arrives=False)
-                    latest_s = max(s.time_s for s in self.slots if s.way == slot.way)
-                    self.slots.append(
-                        slot._replace(time_s=max(slot.time_s, latest_s + self.spacing_s))
-                    )
-
-    def supply(self, station: int) -> None:
-        room = self.problem.rooms.get(station, 0)
-        moves = self.moves(station, self.slots)
-        wanted_s, spare_s = self._overflow(room, *moves) if room else self._unmet(station, *moves)
-        depots = sorted(set(self.problem.rooms) - {station}, key=lambda d: abs(d - station))
-        for due_s, ready_s in zip(wanted_s, spare_s, strict=True) if depots else ():
-            pairs = {
-                depot: [
-                    self._empty(depot, station, due_s, arrives=True),
-                    self._empty(station, depot, ready_s, arrives=False),
-                ]
-                for depot in depots
-            }
-            self.slots += pairs[min(depots, key=lambda depot: self._excess(depot, pairs[depot]))]
-
-    def _excess(self, depot: int, more: list[Slot]) -> float:
-        _, steps = _in_order(*self.moves(depot, self.slots + more))
-        return max(0, np.ptp(np.append(0, steps.cumsum())) - self.problem.rooms[depot])
-
-    def _overflow(
-        self, room: float, ready_s: list[float], due_s: list[float]
-    ) -> tuple[list[float], list[float]]:
-        """When a depot is empty and a train is due, and when it is full and one more comes."""
-        early_s = self.recipe.reach_back * float(np.median(np.diff(due_s))) if due_s[1:] else 0.0
-        times_s, steps = _in_order([time_s - early_s for time_s in ready_s], due_s)
-        stock = at_dawn = min(room, -min(0, steps.cumsum().min()))
-        wanted_s, spare_s = [], []
-        for time_s, step in zip(times_s.tolist(), steps.tolist(), strict=True):
-            if stock + step < 0:
-                wanted_s.append(time_s)
-            elif stock + step > room:
-                spare_s.append(time_s + early_s)
-            else:
-                stock += step
-        late_s = times_s[-1] + early_s + self.spacing_s * np.arange(1, abs(stock - at_dawn) + 1)
-        if stock < at_dawn:
-            late_s += self.leaves_s[0][-1] + self.leaves_s[1][-1] + 2 * self.problem.turnback_s
-        (wanted_s if stock < at_dawn else spare_s).extend(late_s.tolist())
-        return wanted_s, spare_s
-
-    def _unmet(
-        self, station: int, ready_s: list[float], due_s: list[float]
-    ) -> tuple[list[float], list[float]]:
-        """With no depot: the trips that no train comes for, and the trains that get no trip."""
-        problem, coming, wanted_s, spare_s = self.problem, deque(ready_s), [], []
-        for number, time_s in enumerate(due_s):
-            gaps_s = np.diff(due_s[max(0, number - 1) : number + 2])
-            gap_s = min([problem.headway_max_s, *gaps_s])
-            longest_s = min(problem.turnback_max_s, problem.tracks(station) * gap_s)
-            # The timing can move a trip by a part of a headway, so a near miss is a match.
-            early_s = self.recipe.reach_back * gap_s
-            late_s = max(longest_s - problem.turnback_s + gap_s / 4, 1.25 * gap_s - early_s)
-            while coming and coming[0] < time_s - late_s:
-                spare_s.append(coming.popleft())
-            if coming and coming[0] <= time_s + early_s + 1e-6:
-                coming.popleft()
-            else:
-                wanted_s.append(time_s)
-        return wanted_s, [*spare_s, *coming]
-
-    def _empty(self, origin: int, destination: int, time_s: float, *, arrives: bool) -> Slot:
-        """The run that has turned at its end by a time, or that starts then."""
-        way = int(origin > destination)
-        first, last = (self.problem.station(way, station) for station in (origin, destination))
-        if arrives:
-            time_s -= self.problem.turnback_s + self.leaves_s[way][last]
-        else:
-            time_s += self.dwell_s[way][first] - self.leaves_s[way][first]
-        return Slot(way, float(time_s), first, last, empty=True)
-
-
-def _in_order(ready_s: list[float], due_s: list[float]) -> tuple[Floats, Floats]:
-    """The times of a station's moves, and what each adds to its stock."""
-    times_s = np.array([*ready_s, *due_s])
-    order = np.argsort(times_s, kind="stable")
-    return times_s[order], np.where(order < len(ready_s), 1.0, -1.0)
+        yield time_s, headways_s[band] * is_round[band]

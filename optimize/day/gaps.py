@@ -98,9 +98,7 @@ def turning_gaps(workings: Workings, turns: Sequence[Turn]) -> Iterator[Gaps]:
         own, limited = by_station[station], math.isfinite(problem.tracks(station))
         turning = [(trips.ends[t.before], trips.starts[t.after]) for t in own if not t.stabled]
         stabled = [(trips.ends[t.before], trips.starts[t.after]) for t in own if t.stabled]
-        longest_s = problem.turnback_max_s
-        if station in problem.rooms and not limited:
-            longest_s = max(longest_s, STABLED_S)
+        longest_s = max(problem.turnback_max_s, STABLED_S * (station in problem.rooms))
         yield gaps("rules.turnback_s", *_sides(turning), least_s=problem.turnback_s)
         yield gaps("rules.turnback_max_s", *_sides(turning), most_s=longest_s)
         away_s = max(STABLED_S + 1 if limited else 0, problem.turnback_s)

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from metroloop._optimize.day.problem import DayProblem
-from metroloop._optimize.day.riders import crossing
+from metroloop._optimize.day.problem import DayProblem, Reach
+from metroloop._optimize.day.riders import Flags, crossing, door_time
 from metroloop._optimize.periodic.problem import Floats
 
 _MOMENTS = 160  # through the day, between which trains are counted
@@ -51,6 +51,29 @@ class Needs:
         """By section: those who come in time for the last train."""
         last_s = [self.hours_s(stop)[1] for stop in range(self.problem.stops)]
         return crossing(self.problem.ways[self.way].arrivals.count(np.array(last_s)))
+
+    def riders_over(self, stretch: Reach) -> tuple[Flags, Flags]:
+        """By origin and destination: who needs a trip over all of a stretch, and who no more."""
+        problem, (first, last) = self.problem, stretch
+        turning = np.sort([problem.station(self.way, station) for station in problem.turning])
+        stops = np.arange(problem.stops)
+        starts = turning[np.searchsorted(turning, stops, side="right") - 1][:, None]
+        ends = turning[np.searchsorted(turning, stops)]
+        return (starts <= first) & (ends >= last), (starts == first) & (ends == last)
+
+    def strain(self, journeys: Floats) -> Floats:
+        """The share of a train that they take: on each section, and then at each stop's doors."""
+        problem, doors_s = self.problem, self.problem.ways[self.way].dwell_max_s.clip(1e-6)
+        if problem.rules.layover_as_dwell:
+            doors_s[[problem.station(self.way, station) for station in problem.turning]] = math.inf
+        parts = crossing(journeys) / problem.places, door_time(journeys, problem.scenario) / doors_s
+        return np.concatenate(parts, axis=-1)
+
+    def places_in(self, stretch: Reach) -> list[tuple[int, int]]:
+        """Those of `strain` that lie in a stretch, each with its stop."""
+        first, last = stretch
+        doors = ((self.problem.stops - 1 + stop, stop) for stop in range(first, last + 1))
+        return [*((stop, stop) for stop in range(first, last)), *doors]
 
     def windows(self, section: int) -> tuple[Floats, Floats]:
         """Moments of the day, and the fewest trains that enter a section from each to each later.
@@ -102,12 +125,7 @@ class Needs:
 
     def _least_rates(self, stop: int, moments_s: Floats, within_s: float) -> Floats:
         problem, (least_s, most_s) = self.problem, self.travel_s
-        arrivals = problem.ways[self.way].arrivals
         from_s = moments_s[:, None] - (most_s[stop] - most_s) - problem.headway_min_s
         to_s = moments_s[:, None] - (least_s[stop] - least_s) + within_s
-        first, last = arrivals.slice_at(from_s), arrivals.slice_at(to_s)
-        origins = np.arange(problem.stops)
-        rates = arrivals.rates[first, origins]
-        for later in range(1, int((last - first)[:, : stop + 1].max(initial=0)) + 1):
-            rates = np.minimum(rates, arrivals.rates[np.minimum(first + later, last), origins])
-        return rates * (origins <= stop)[:, None]
+        rates = problem.ways[self.way].arrivals.least_rate(from_s, to_s)
+        return rates * (np.arange(problem.stops) <= stop)[:, None]

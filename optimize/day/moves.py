@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from metroloop._optimize.day.gaps import MIDNIGHT
+from metroloop._optimize.day.riders import Ints
 from metroloop._optimize.day.workings import Workings
 from metroloop._optimize.periodic.problem import Floats
 from metroloop._optimize.solvers.model import Model
@@ -36,6 +37,7 @@ class Moves:
         # By trip: the stops where it may be held, and its shift before the first and after each.
         self._holds = [self._hold_stops(trip, holds) for trip in range(len(self.trips))]
         self._shifts = [self._add_shifts(trip, reach_s) for trip in range(len(self.trips))]
+        self.shift_of = self._shifts_by_event()
         # By trip: variables that make it faster or slower, and the share of each by every stop.
         self._paces: list[list[tuple[int, Floats]]] = [[] for _ in range(len(self.trips))]
         if pace:
@@ -72,6 +74,16 @@ class Moves:
                 model.within({after: 1, before: -1, model.variable(cost=3 * _HOLDING): 1}, low=0)
         return shifts
 
+    def _shifts_by_event(self) -> Ints:
+        """The variable that moves each event. A hold comes between an arrival and its departure."""
+        events = np.arange(2 * self.trips.problem.stops)
+        return np.concatenate(
+            [
+                np.array(shifts)[np.searchsorted(2 * np.array(holds), events)]
+                for holds, shifts in zip(self._holds, self._shifts, strict=True)
+            ]
+        )
+
     def _add_paces(self, unit: float, reach_s: float) -> None:
         """Two steps along the ladder each way. The nearer is the better buy, so it goes first."""
         workings, trips, problem = self.workings, self.trips, self.trips.problem
@@ -89,13 +101,26 @@ class Moves:
                     variable = self.model.variable(0, size_s, cost=price)
                     self._paces[trip].append((variable, np.append(0, longer_s[trip]) / size_s))
 
+    def keep_alike(self, price: float) -> None:
+        """Pay for each second by which a trip's pace differs from that of the one before."""
+        trips = self.trips
+        for way, own in zip(trips.problem.ways, trips.of_way, strict=True):
+            whole_s, paces = way.paces.run_s.sum(axis=1), []
+            for trip in own.tolist():
+                # A short trip's change of pace is scaled up to the whole line.
+                scale = whole_s[0] / way.paces.run_s[0, trips.runs[trip]].sum()
+                terms = {variable: scale * shares[-1] for variable, shares in self._paces[trip]}
+                paces.append((whole_s[self.workings.rung[trip]], terms))
+            for (ahead_s, ahead), (behind_s, behind) in pairwise(paces):
+                off = {self.model.variable(cost=price): sign for sign in (-1.0, 1.0)}
+                slower = behind | {variable: -factor for variable, factor in ahead.items()}
+                self.model.equal(slower | off, ahead_s - behind_s)
+
     def _of_event(self, event: int) -> list[tuple[int, float]]:
         if event not in self._terms:
-            call, leaves = divmod(event, 2)
-            trip, stop = divmod(call, self.trips.problem.stops)
-            passed = sum(hold < stop + leaves for hold in self._holds[trip])
+            trip, stop = divmod(event // 2, self.trips.problem.stops)
             paces = [(v, float(shares[stop])) for v, shares in self._paces[trip] if shares[stop]]
-            self._terms[event] = [(self._shifts[trip][passed], 1.0), *paces]
+            self._terms[event] = [(int(self.shift_of[event]), 1.0), *paces]
         return self._terms[event]
 
     def _change(self, events: Events) -> dict[int, float]:
@@ -132,7 +157,7 @@ class Moves:
     def solve(self, solver: Solver) -> Workings | None:
         variables, workings, trips = self.model.variables, self.workings, self.trips
         for number, price in self._prices.items():
-            variables[number] = variables[number]._replace(cost=variables[number].cost + price)
+            self.model.change(number, cost=variables[number].cost + price)
         if (values := solver.solve(self.model).values) is None:
             return None
         found = np.array(values)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from metroloop._optimize.day.duties import chain_duties
-from metroloop._optimize.day.problem import STABLED_S
-from metroloop._optimize.day.timing import Timed
-from metroloop._optimize.day.workings import LEAVES
+from metroloop._optimize.day.duties import Duties
+from metroloop._optimize.day.problem import DayProblem
+from metroloop._optimize.day.workings import LEAVES, Workings
 from metroloop._optimize.periodic.problem import Floats
 from metroloop._scenarios.model.line import Direction
 from metroloop._scenarios.model.scenario import Scenario
@@ -94,13 +93,12 @@ class DayPlan:
         return figures | {"headways_s": list(self.headways_s)}
 
 
-def make_plan(timed: Timed) -> DayPlan:
-    workings, trips = timed.workings, timed.workings.trips
-    problem, times_s = trips.problem, workings.times_s.ravel()
+def make_plan(day: Duties) -> DayPlan:
+    workings, trips = day.workings, day.workings.trips
+    problem = trips.problem
     scenario, costs = problem.scenario, problem.scenario.costs
-    duties = sorted(chain_duties(len(trips), timed.turns), key=lambda d: workings.start_s[d[0]])
-    out_s = float((times_s[trips.ends] - times_s[trips.starts]).sum())
-    out_s += sum(turn.wait_s for turn in timed.turns if turn.wait_s <= STABLED_S)
+    duties = sorted(day.trains, key=lambda d: workings.start_s[d[0]])
+    out_s = day.out_s
     energy_kwh, (riders, waited_s) = float(workings.energy_kwh().sum()), workings.waiting()
     cost = wait_cost = None
     if costs is not None:
@@ -109,8 +107,7 @@ def make_plan(timed: Timed) -> DayPlan:
         wait_cost = costs.wait_per_hour * waited_s / 3600 if costs.wait_per_hour else None
     load = float(workings.load.max()) if riders else None
     homes = Counter(trips.stations(trips.first)[[duty[0] for duty in duties]].tolist())
-    kwh, second, wait = problem.prices
-    own, (headways_s, wanted_s) = _named_trips(timed, duties), _headways_s(timed)
+    own, (headways_s, wanted_s) = _named_trips(workings, duties), _headways_s(workings)
     return DayPlan(
         trips=len(trips),
         short_trips=int((trips.in_service & ~trips.through).sum()),
@@ -122,33 +119,40 @@ def make_plan(timed: Timed) -> DayPlan:
         energy_kwh=energy_kwh,
         cost=cost,
         wait_cost=wait_cost,
-        value=float(kwh * energy_kwh + second * out_s + wait * waited_s),
+        value=day.value(problem.prices),
         mean_wait_s=waited_s / riders if riders else None,
         peak_load=load,
         peak_load_share=load / scenario.train.capacity
         if load and scenario.train.capacity
         else None,
-        unround=int(np.sum((wanted_s > 0) & (np.abs(headways_s - wanted_s) > 0.5)))
-        if problem.listed_s or problem.options.round_headways_s
-        else 0,
+        unround=_unround(problem, headways_s, wanted_s),
         way_of={trip.name: slot.way for trip, slot in zip(own, trips.slots, strict=True)},
         own=tuple(sorted(own, key=lambda trip: trip.calls[0].departure_s)),
         fixed=problem.fixed,
     )
 
 
-def _headways_s(timed: Timed) -> tuple[Floats, Floats]:
+def _headways_s(workings: Workings) -> tuple[Floats, Floats]:
     """Those of the through trains at their first stop, and the round ones that they were given."""
-    trips = timed.workings.trips
+    trips = workings.trips
     through = np.flatnonzero(trips.through)
-    headways_s = np.diff(timed.workings.times_s[through, 0, LEAVES])
+    headways_s = np.diff(workings.times_s[through, 0, LEAVES])
     wanted_s = np.array([trips.slots[trip].round_s for trip in through[1:]])
     same_way = np.diff(trips.way[through]) == 0
     return headways_s[same_way], wanted_s[same_way]
 
 
-def _named_trips(timed: Timed, duties: list[list[int]]) -> tuple[Trip, ...]:
-    trips, problem = timed.workings.trips, timed.workings.trips.problem
+def _unround(problem: DayProblem, headways_s: Floats, wanted_s: Floats) -> int:
+    kept = np.isclose(headways_s[:, None], problem.listed_s, rtol=0, atol=0.5).any(axis=1)
+    asked = np.full(len(headways_s), bool(problem.listed_s))
+    if step_s := problem.options.round_headways_s:
+        kept |= (headways_s + 0.5) % step_s <= 1
+        asked |= wanted_s > 0
+    return int(np.sum(asked & ~kept))
+
+
+def _named_trips(workings: Workings, duties: list[list[int]]) -> tuple[Trip, ...]:
+    trips, problem = workings.trips, workings.trips.problem
     prefix = f"{problem.route}-" if problem.route else ""
     train_of = {trip: f"{prefix}T{n}" for n, duty in enumerate(duties, 1) for trip in duty}
     numbers, named = Counter[str](), []
@@ -157,7 +161,7 @@ def _named_trips(timed: Timed, duties: list[list[int]]) -> tuple[Trip, ...]:
         numbers[kind] += 1
         calls = (
             Call(problem.line.names[problem.station(slot.way, stop)], *times_s)
-            for stop, times_s in enumerate(timed.workings.times_s[index].round(8).tolist())
+            for stop, times_s in enumerate(workings.times_s[index].round(8).tolist())
             if slot.first <= stop <= slot.last
         )
         named.append(

@@ -1,9 +1,10 @@
 """The question put to the day planner, and the line as each direction's trains meet it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -19,7 +20,10 @@ from metroloop._scenarios.model.scenario import Scenario
 from metroloop._scenarios.model.settings import Period, Rules
 from metroloop._scenarios.model.timetable import Trip
 
+Reach = tuple[int, int]  # the stations between which a trip runs, the lower first
+
 STABLED_S = 1800  # a train that waits for longer than this is in a depot, and is not paid for
+TRAIN_S = 3600  # one more train comes out only if that saves the pay for this long
 # Under the energy objective, a train's time counts for this share of its energy, to settle ties.
 _TIE = 1e-4
 
@@ -144,6 +148,11 @@ class DayProblem:
         """The station of a stop, or the stop of a station."""
         return self.stops - 1 - stop if way else stop
 
+    def stops_of(self, way: int, reach: Reach) -> Reach:
+        """The first and the last stop of a trip between two stations."""
+        first, last = sorted(self.station(way, station) for station in reach)
+        return first, last
+
     @cached_property
     def demand(self) -> Demand:
         return day_demand(self.scenario)
@@ -221,11 +230,40 @@ class DayProblem:
             (self.rules.fleet or math.inf) - self.margins.fewer_trains, sum(self.rooms.values())
         )
 
+    @property
+    def fleet_rule(self) -> str:
+        """What sets that limit."""
+        stated = (self.rules.fleet or math.inf) - self.margins.fewer_trains
+        return "rules.fleet" if stated == self.fleet else "depot_trains"
+
     @cached_property
     def turning(self) -> list[int]:
         """The stations at which a trip in service may start and end."""
         marked = (i for i, station in enumerate(self.line.stations) if station.turnback)
         return sorted({0, self.stops - 1, *(marked if self.options.short_turns else ())})
+
+    def empty_reaches(self, service: Iterable[Reach]) -> list[Reach]:
+        """Where an empty run may be needed: between depots, or to turn where a trip starts."""
+        top, reaches = self.stops - 1, set(combinations(sorted(self.rooms), 2))
+        for low, high in set(service):
+            if low not in self.rooms:
+                reaches |= {(low, end) for end in [d for d in self.rooms if d > low] or [top]}
+            if high not in self.rooms:
+                reaches |= {(end, high) for end in [d for d in self.rooms if d < high] or [0]}
+        return sorted(reaches)
+
+    @cached_property
+    def spacing_s(self) -> float:
+        """The least time between two trains that have few riders."""
+        dwell_s = max(float(way.needed_s(0, whole=False).max()) for way in self.ways)
+        return max(self.headway_min_s, dwell_s + self.rules.separation_s) + self.margins.clear_s
+
+    def standing_s(self, station: int) -> float:
+        """The time for which a train holds a terminal track, beyond its turnback."""
+        if not self.line.stations[station].terminal_tracks:
+            return 0.0
+        dwells_s = (way.dwell_min_s[self.station(w, station)] for w, way in enumerate(self.ways))
+        return float(sum(dwells_s)) + self.rules.separation_s + self.margins.clear_s
 
     def tracks(self, station: int) -> float:
         """How many trains can wait at a station at once, outside its depot."""

@@ -65,6 +65,14 @@ class Arrivals:
         """Riders a second. The last axis of the times is the origin, and this adds one more."""
         return self.rates[self.slice_at(times_s), self._origins]
 
+    def least_rate(self, from_s: Floats, to_s: Floats) -> Floats:
+        """The same at its lowest between two times."""
+        first, last = self.slice_at(from_s), self.slice_at(to_s)
+        rates = self.rates[first, self._origins]
+        for later in range(1, int((last - first).max(initial=0)) + 1):
+            rates = np.minimum(rates, self.rates[np.minimum(first + later, last), self._origins])
+        return rates
+
     def count(self, times_s: Floats) -> Floats:
         """Those who have come by these times."""
         at = self.slice_at(times_s)

@@ -1,64 +1,45 @@
 """Drafting and timing a day in several ways, and keeping the best that holds every rule."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import combinations
-from typing import NamedTuple
+from itertools import combinations, islice, product
+from typing import Any
 
 import numpy as np
 
 from metroloop._optimize.day.conflicts import Conflicts, has_conflicts, rhythm_s
 from metroloop._optimize.day.draft import draft_trips
-from metroloop._optimize.day.frequencies import (
-    Frequencies,
-    Reach,
-    Recipe,
-    plan_frequencies,
-    promise,
-)
+from metroloop._optimize.day.frequencies import Frequencies, plan_frequencies, promise
 from metroloop._optimize.day.plan import DayPlan, make_plan
-from metroloop._optimize.day.problem import DayProblem
+from metroloop._optimize.day.problem import TRAIN_S, DayProblem, Reach
+from metroloop._optimize.day.recipe import Recipe
 from metroloop._optimize.day.timing import MANY_HOLDS, Fault, Timed, time_trips
-from metroloop._optimize.day.workings import Trips, Workings
+from metroloop._optimize.day.workings import Workings
 from metroloop._optimize.solvers.solver import Solver
 
 _HOPELESS = 0.6  # trains that the flow lacks even at the fastest pace
-_PHASES, _PHASES_TRIED = 6, 5
+_PHASES, _PHASES_TRIED = 8, 4
 _MOST_REACHES = 3  # that go to the flow model
+_CALLS_TO_POLISH, _CALLS_TO_FIND = 35_000, 150_000
 _MOST_SHED = 3  # trains
-_DEAR_TRAINS = 0.1  # a price at which the flow gives up some smoothness to save a train
 _WORTH_TRYING = 0.002  # the share of the value that short turns must promise to save
-
-
-class _Retry(NamedTuple):
-    """The parts of a Recipe that change from one draft to the next."""
-
-    caution: float
-    reach_back: float
-    extra_trips: int = 0
-    spare_trains: int = 0
-    holds: int = 2
-
 
 # Each failure gives the next draft more room, or room of another kind.
 _RETRIES = (
-    _Retry(0.0, 0.1),
-    _Retry(0.012, 0.0, 1),
-    _Retry(0.025, 0.4, 1, 1),
-    _Retry(0.06, 0.15, 2, 1, MANY_HOLDS),
-    _Retry(0.0, 0.6, 1, 0, MANY_HOLDS),
-    _Retry(0.12, 0.0, 1, 2, MANY_HOLDS),
-    _Retry(0.2, 0.4, 2, 1, MANY_HOLDS),
-    _Retry(0.35, 0.2, 1, 0, MANY_HOLDS),
+    Recipe(),
+    Recipe(caution=0.02, leeway=0.0),
+    Recipe(haste=1.0, caution=0.02, leeway=0.0),
+    Recipe(haste=1.0, caution=0.1, leeway=0.2, holds=MANY_HOLDS),
+    Recipe(haste=1.0, caution=0.25, spare_trains=1, holds=MANY_HOLDS),
 )
-# Once a draft works, these seek a better trade of trains against pace: (reach_back, extra_trips).
-_POLISH = ((0.0, 0), (0.4, 0), (0.7, 1))
-
-
-def _rank(plan: DayPlan) -> tuple[float, int]:
-    """Values that differ only by rounding are equal, and then the fewer trains win."""
-    return float(f"{plan.value:.9g}"), plan.fleet
+# Once a draft works, these seek a better trade of trains against pace.
+_POLISH: tuple[dict[str, Any], ...] = (
+    {"empty_price": 5.0},
+    {"train_price": 0.3},
+    {"leeway": 0.4},
+    {"leeway": 0.0},
+)
 
 
 @dataclass
@@ -70,125 +51,145 @@ class DaySearch:
     on_draft: Callable[[], None] = lambda: None
     plans: list[DayPlan] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
-    _flows: dict[Recipe, Frequencies | None] = field(default_factory=dict)
+    _flows: dict[object, Frequencies | None] = field(default_factory=dict)
     _recipes: dict[DayPlan, Recipe] = field(default_factory=dict)
     _tried: dict[object, DayPlan | None] = field(default_factory=dict)
+    _calls: int = 0  # in all the drafts so far
 
-    def run(self, *, thorough: bool = True) -> list[DayPlan]:
+    def run(self, bound: float, *, thorough: bool = True) -> list[DayPlan]:
         """The plans that were found, best first. Without `thorough`, the first is enough."""
-        self._settle(Recipe(), _RETRIES, polish=thorough)
-        for reaches in self._short_turns() if thorough or not self.plans else ():
-            retries = _RETRIES[:4] if self.plans else _RETRIES
-            self._settle(Recipe(reaches), retries, polish=thorough)
-        if thorough or not self.plans:
-            for recipe in self._in_rhythm():
-                if self._try(recipe):
-                    break
-        if not self.plans:
-            self._settle(Recipe(level=True), _RETRIES[3:], polish=False)
-        if not self.plans:
-            self._settle(Recipe(train_price=_DEAR_TRAINS), _RETRIES[:4], polish=False)
-        if thorough and self.plans:
+        for recipes in self._families():
+            plan = self._first(recipes)
+            if plan and not thorough:
+                return [plan]
+            if plan and plan.value <= bound and not plan.unround:
+                break
+        if self.plans:
             self._shed_trains()
-        return sorted(self.plans, key=_rank)
+        return sorted(self.plans, key=self._rank)
+
+    def glance(self) -> DayPlan | None:
+        """The first plan, from fewer drafts."""
+        self._calls = _CALLS_TO_FIND - _CALLS_TO_POLISH
+        return next(filter(None, (self._first(islice(r, 3)) for r in self._families())), None)
+
+    def _families(self) -> Iterator[Iterable[Recipe]]:
+        """Each is tried until one of its drafts works."""
+        problem, kinds = self.problem, [tuple[Reach, ...]()]
+        yield self._retries(())
+        for reaches in self._short_turns():
+            kinds.append(reaches)
+            yield islice(self._retries(reaches), 3 if self.plans else None)
+        if has_conflicts(problem):
+            if not (problem.listed_s or problem.options.round_headways_s):
+                yield self._in_phase(Recipe(rhythm_s=rhythm_s(problem), holds=MANY_HOLDS))
+            yield self._in_phase(Recipe(holds=MANY_HOLDS))
+        for level, reaches in product((False, True), kinds):
+            if not self.plans:
+                start = Recipe(reaches, haste=1.0, caution=0.1, level=level, holds=MANY_HOLDS)
+                yield self._in_phase(start)
+        for change in _POLISH if self.plans else ():
+            yield [replace(self._recipes[min(self.plans, key=self._rank)], **change)]
+
+    @property
+    def _spent(self) -> bool:
+        """A long day on a long line gets fewer drafts, and fewer still once one has worked."""
+        return self._calls > (_CALLS_TO_POLISH if self.plans else _CALLS_TO_FIND)
+
+    def _rank(self, plan: DayPlan) -> tuple[bool, float, int]:
+        """Round headways come first. Of values that differ only by rounding, fewer trains win."""
+        value = plan.value + plan.fleet * TRAIN_S * self.problem.prices[1]
+        return plan.unround > 0, float(f"{value:.9g}"), plan.fleet
+
+    def _first(self, recipes: Iterable[Recipe]) -> DayPlan | None:
+        return next(filter(None, map(self._try, recipes)), None)
 
     def _shed_trains(self) -> None:
         """Draft the day again with a train less, for as long as it gets no worse."""
-        best, scenario = min(self.plans, key=_rank), self.problem.scenario
-        recipe = replace(self._recipes[best], train_price=_DEAR_TRAINS, caution=0.0, spare_trains=0)
+        best, scenario = min(self.plans, key=self._rank), self.problem.scenario
+        recipe = replace(self._recipes[best], caution=0.0, spare_trains=0)
         for _ in range(_MOST_SHED):
-            if best.fleet == 1:
+            if best.fleet == 1 or self._spent:
                 return
             rules = scenario.rules.model_copy(update={"fleet": best.fleet - 1})
             margins = replace(self.problem.margins, fewer_trains=0)
             fewer = replace(self.problem, scenario=replace(scenario, rules=rules), margins=margins)
-            plan = DaySearch(fewer, self.solver, self.on_draft)._try(recipe)
-            if plan is None or _rank(plan) >= _rank(best):
+            search = DaySearch(fewer, self.solver, self.on_draft)
+            plan = search._try(search._within_fleet(recipe))
+            self._calls += search._calls
+            if plan is None or self._rank(plan) >= self._rank(best):
                 return
             self.plans.append(best := plan)
 
-    def _settle(self, start: Recipe, retries: Sequence[_Retry], *, polish: bool) -> None:
-        for retry in retries:
+    def _retries(self, reaches: tuple[Reach, ...]) -> Iterator[Recipe]:
+        for retry in _RETRIES:
             spare = int(min(retry.spare_trains, self.problem.fleet - 1))
-            recipe = replace(start, **retry._replace(spare_trains=spare)._asdict())
-            if self._try(recipe := self._within_fleet(recipe)):
-                for reach_back, extra in _POLISH if polish else ():
-                    self._try(replace(recipe, reach_back=reach_back, extra_trips=extra))
-                return
-            flow = self._frequencies(recipe)
-            if flow is None or (retry == _RETRIES[0] and flow.missing_trains > _HOPELESS):
-                return
-            if flow.overloaded and retry != _RETRIES[0]:
-                return
+            yield self._within_fleet(replace(retry, reaches=reaches, spare_trains=spare))
 
     def _within_fleet(self, recipe: Recipe) -> Recipe:
         """The slowest pace, of a few, at which the trains are enough."""
-        for haste in (0.0, 0.5):
-            found = self._frequencies(replace(recipe, haste=haste))
+        for haste in (haste for haste in (0.0, 0.5) if haste >= recipe.haste):
+            found = self._frequencies(replace(recipe, haste=haste), rough=True)
             if found is None or found.missing_trains < 0.01:
                 return replace(recipe, haste=haste)
         return replace(recipe, haste=1.0)
 
-    def _frequencies(self, recipe: Recipe) -> Frequencies | None:
-        key = replace(recipe, reach_back=0, holds=0, early_s=(0.0, 0.0))
+    def _frequencies(self, recipe: Recipe, *, rough: bool = False) -> Frequencies | None:
+        paces = tuple(recipe.rung(self.problem, way) for way in (0, 1))
+        key = replace(recipe, haste=0, leeway=0, holds=0, phases=(0.0, 0.0)), paces, rough
         if key not in self._flows:
-            self._flows[key] = plan_frequencies(self.problem, key, self.solver)
+            self._flows[key] = plan_frequencies(self.problem, recipe, self.solver, rough=rough)
         return self._flows[key]
 
+    def _drafted(self, recipe: Recipe, frequencies: Frequencies) -> Workings:
+        return Workings.drafted(
+            self.problem, draft_trips(self.problem, recipe, frequencies), recipe
+        )
+
     def _try(self, recipe: Recipe) -> DayPlan | None:
-        if (frequencies := self._frequencies(recipe)) is None:
+        if math.isfinite(self.problem.fleet) and not self.plans:
+            rough = self._frequencies(recipe, rough=True)
+            if rough and rough.missing_trains > _HOPELESS + recipe.spare_trains:
+                self.faults.append(self._shortage(recipe, rough))
+                return None
+        if self._spent or (frequencies := self._frequencies(recipe)) is None:
             return None
-        if frequencies.missing_trains > _HOPELESS + recipe.spare_trains:
-            self.faults.append(self._shortage(recipe, frequencies))
-            return None
-        slots = draft_trips(self.problem, recipe, frequencies)
-        key = (*slots, self.problem.prices[1] and recipe.reach_back, recipe.haste, recipe.holds)
+        drafted = self._drafted(recipe, frequencies)
+        leeway = recipe.leeway if self.problem.prices[1] else 0.0
+        key = (drafted.times_s // 2).tobytes(), leeway, recipe.holds
         if key not in self._tried:
             self._tried[key] = None
-            timed = time_trips(Trips(self.problem, slots), recipe, self.solver)
+            self._calls += int(drafted.trips.calls.sum())
+            # Where trains cost nothing, none should hurry to save one.
+            timed = time_trips(drafted, replace(recipe, leeway=leeway), self.solver)
             if timed and timed.fault:
                 self.faults.append(self._blamed(timed, timed.fault))
             elif timed:
-                self.plans.append(make_plan(timed))
+                self.plans.append(make_plan(timed.duties))
                 self._tried[key], self._recipes[self.plans[-1]] = self.plans[-1], recipe
             self.on_draft()
         return self._tried[key]
 
-    def _in_rhythm(self) -> list[Recipe]:
-        """Where trains cross or share track: even headways, at the phases that clash least."""
-        problem = self.problem
-        if not has_conflicts(problem) or problem.listed_s or problem.options.round_headways_s:
-            return []
-        start = self._within_fleet(
-            Recipe(rhythm_s=rhythm_s(problem), reach_back=0.1, holds=MANY_HOLDS)
-        )
-        if (frequencies := self._frequencies(start)) is None:
+    def _in_phase(self, recipe: Recipe) -> list[Recipe]:
+        """With each way a part of a headway earlier. Those whose trains clash least come first."""
+        if (frequencies := self._frequencies(recipe := self._within_fleet(recipe))) is None:
             return []
 
         def clashes_s(recipe: Recipe) -> float:
-            trips = Trips(problem, draft_trips(problem, recipe, frequencies))
-            workings = Workings.drafted(trips, recipe)
-            rules = Conflicts(trips).gaps(workings)
-            return sum(float((r.least_s - r.spans_s(workings)).clip(0).sum()) for r in rules)
+            drafted = self._drafted(recipe, frequencies)
+            return Conflicts(drafted.trips).clashes_s(drafted, drafted.trips.in_service).sum()
 
-        phases_s = (start.rhythm_s * np.arange(_PHASES) // _PHASES).tolist()
-        if problem.options.first_train_s is not None:
-            phases_s = [0.0]
-        recipes = [
-            replace(start, early_s=(up_s, down_s)) for up_s in phases_s for down_s in phases_s
-        ]
-        return sorted(recipes, key=clashes_s)[:_PHASES_TRIED]
-
-    @property
-    def _fleet_rule(self) -> str:
-        problem = self.problem
-        return "rules.fleet" if problem.fleet < sum(problem.rooms.values()) else "depot_trains"
+        shares = (np.arange(_PHASES) / _PHASES).tolist()
+        # Only other routes' trips make the two ways' common phase matter.
+        phases = product(shares if self.problem.fixed else [0.0], shares)
+        recipes = sorted((replace(recipe, phases=both) for both in phases), key=clashes_s)
+        return recipes[: _PHASES_TRIED if self.plans else 2 * _PHASES_TRIED]
 
     def _blamed(self, timed: Timed, fault: Fault) -> Fault:
         """A train that is late for its next trip, when every train is out, is one train too few."""
-        trains = len(timed.workings.trips) - len(timed.turns)
+        trains = len(timed.duties.workings.trips) - len(timed.duties.turns)
         if fault.rule == "rules.turnback_s" and trains >= self.problem.fleet:
-            return fault._replace(rule=self._fleet_rule, missing_trains=1.0)
+            return fault._replace(rule=self.problem.fleet_rule, missing_trains=1.0)
         return fault
 
     def _shortage(self, recipe: Recipe, frequencies: Frequencies) -> Fault:
@@ -198,7 +199,7 @@ class DaySearch:
         time_s = float(frequencies.flows[way].edges_s[np.argmax(sent[way])])
         time_s, missing = max(time_s, problem.span_s[0]), frequencies.missing_trains
         return Fault(
-            self._fleet_rule, way * problem.stops, time_s, 0.0, missing - recipe.spare_trains
+            self.problem.fleet_rule, way * problem.stops, time_s, 0.0, missing - recipe.spare_trains
         )
 
     def _short_turns(self) -> Iterator[tuple[Reach, ...]]:
@@ -209,13 +210,17 @@ class DaySearch:
         ranked = sorted((r for r in savings if savings[r] > 0), key=lambda r: -savings[r])
 
         def value(*chosen: Reach) -> float:
-            found = self._frequencies(self._within_fleet(Recipe(chosen)))
+            found = self._frequencies(self._within_fleet(Recipe(chosen)), rough=True)
             return math.inf if found is None else found.value
 
         singles = sorted(ranked[:_MOST_REACHES], key=value)
         if singles and value(singles[0]) < (1 - _WORTH_TRYING) * value():
             yield (singles[0],)
-            pairs = [(singles[0], other) for other in singles[1:]]
+            pairs = (
+                []
+                if self.plans and 2 * self._calls > _CALLS_TO_POLISH
+                else [(singles[0], other) for other in singles[1:]]
+            )
             pair = min(pairs, key=lambda pair: value(*pair), default=None)
             if pair and value(*pair) < (1 - 3 * _WORTH_TRYING) * value(singles[0]):
                 yield pair

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metroloop._optimize.day.circulation import assign_duties
 from metroloop._optimize.day.conflicts import Conflicts
-from metroloop._optimize.day.duties import Turn, assign_duties
-from metroloop._optimize.day.frequencies import Recipe
+from metroloop._optimize.day.duties import Duties
 from metroloop._optimize.day.gaps import (
     MIDNIGHT,
     Gaps,
@@ -26,19 +26,23 @@ from metroloop._optimize.day.gaps import (
 )
 from metroloop._optimize.day.moves import Moves
 from metroloop._optimize.day.problem import STABLED_S
+from metroloop._optimize.day.recipe import Recipe
 from metroloop._optimize.day.riders import Flags
-from metroloop._optimize.day.workings import LEAVES, Trips, Workings
+from metroloop._optimize.day.workings import LEAVES, Workings
 from metroloop._optimize.periodic.problem import Floats
 from metroloop._optimize.solvers.solver import Solver
 
-# How far a trip may move in each round that seeks the least cost, in longest headways.
-# If a small fault outlasts the repairs, the second set gives the paces another chance.
-_REACHES = ((1.0, 0.4, 0.15, 0.05), (0.15, 0.05))
+# How far a trip may move in each programme of the first step, in longest headways.
+_STEP = (1.0, 0.3, 0.08)
+_MOST_STEPS, _LEAST_REACH = 5, 0.05
+_WORTH_A_STEP = 1e-3  # a step that saves less than this share of the value is the last
 _MOST_REPAIRS = 8
 MANY_HOLDS = 7
 _EXACT, _FULL = 1e-6, 1 + 1e-10
-# Prices of a second, as shares of what a second of the longest headway is worth.
+# Prices of a second, as shares of what a second of the usual headway is worth.
 _BROKEN, _UNROUND, _UNEVEN, _VERY_UNEVEN = 300.0, 80.0, 0.04, 0.3
+_JITTER = 0.1
+_UNLIKE = 0.1  # for a trip that takes a second longer or less than the one before
 
 
 class Fault(NamedTuple):
@@ -52,8 +56,7 @@ class Fault(NamedTuple):
 
 
 class Timed(NamedTuple):
-    workings: Workings
-    turns: list[Turn]
+    duties: Duties
     fault: Fault | None
 
 
@@ -65,38 +68,62 @@ class _Crowding(NamedTuple):
     limit: Floats
 
 
-def time_trips(trips: Trips, recipe: Recipe, solver: Solver) -> Timed | None:
-    """The times and the turns, with the fault that is left if any. None if time runs out."""
-    workings = Workings.drafted(trips, recipe).with_door_times(shorten=True)
-    timing = _Timing(trips, recipe, assign_duties(workings, recipe.reach_back))
-    longest_s = trips.problem.headway_max_s
-    for reaches in _REACHES:
-        for reach in reaches:
-            if (moved := timing.improve(workings, reach * longest_s, solver)) is None:
-                return None
-            still = np.abs(moved.times_s - workings.times_s).max() < 2
-            workings = moved.with_door_times(shorten=True)
-            if still:
-                break
-        if (moved := timing.settle(workings, solver)) is None:
-            return None
-        workings, timing.holds = moved, MANY_HOLDS
-        fault = timing.fault(workings)
-        if fault is None or fault.by_s > longest_s / 8:
+def time_trips(drafted: Workings, recipe: Recipe, solver: Solver) -> Timed | None:
+    """The times and the duties, with the fault that is left if any. None if time runs out."""
+    duties = assign_duties(drafted, recipe, solver)
+    if duties is None or (timed := _descend(duties, recipe.holds, solver)) is None:
+        return None
+    if timed.fault is None or timed.fault.by_s > drafted.trips.usual_s:
+        return timed
+    # The turns that suit the draft's times may be what keeps its trips from moving.
+    loose = duties.loosened()
+    if set(loose.turns) == set(duties.turns) or not (freer := _descend(loose, MANY_HOLDS, solver)):
+        return timed
+    if freer.fault is None and (
+        tidy := assign_duties(freer.duties.workings, Recipe(leeway=0), solver)
+    ):
+        return min(timed, freer, _Timing(tidy, 0).judged(tidy.workings), key=_merit)
+    return min(timed, freer, key=_merit)
+
+
+def _merit(timed: Timed) -> tuple[float, float]:
+    duties = timed.duties
+    return timed.fault.by_s if timed.fault else 0, duties.value(
+        duties.workings.trips.problem.weights
+    )
+
+
+def _descend(duties: Duties, holds: int, solver: Solver) -> Timed | None:
+    """Repair the times. Then take steps to a lower cost, and keep each that can be repaired too."""
+    timing, longest_s = _Timing(duties, holds), duties.workings.trips.problem.headway_max_s
+    best, reach = timing.settle(duties.workings, solver), 1.0
+    for _ in range(_MOST_STEPS):
+        if best is None or reach < _LEAST_REACH:
             break
-    times_s = workings.times_s.ravel()
-    turns = [
-        turn._replace(wait_s=times_s[trips.starts[turn.after]] - times_s[trips.ends[turn.before]])
-        for turn in timing.turns
-    ]
-    return Timed(workings, turns, fault)
+        moved = best.duties.workings
+        for share in _STEP:
+            before_s = moved.times_s
+            if (moved := timing.improve(moved, share * reach * longest_s, solver)) is None:
+                return best
+            if np.abs(moved.times_s - before_s).max() < 2:
+                break
+        if (found := timing.settle(moved, solver)) is None:
+            break
+        (was_s, was), (now_s, now) = _merit(best), _merit(found)
+        best = min(best, found, key=_merit)
+        if now_s and was_s and now_s > 0.5 * was_s:
+            break
+        if not now_s and not was_s and now > was * (1 - _WORTH_A_STEP):
+            break
+        reach *= 0.3 if now_s else 0.7
+    return best
 
 
 class _Timing:
-    def __init__(self, trips: Trips, recipe: Recipe, turns: list[Turn]) -> None:
-        self.trips, self.holds, self.turns, self.problem = trips, recipe.holds, turns, trips.problem
-        problem = trips.problem
-        self.unit = problem.trip_value(0, 0, problem.stops - 1) / problem.headway_max_s
+    def __init__(self, duties: Duties, holds: int) -> None:
+        trips, problem = duties.workings.trips, duties.workings.trips.problem
+        self.trips, self.holds, self.turns, self.problem = trips, holds, duties.turns, problem
+        self.unit = problem.trip_value(0, 0, problem.stops - 1) / trips.usual_s
         self.following, self.conflicts = list(following_gaps(trips)), Conflicts(trips)
         # Of the many rules along the line, a programme holds only those that have come close.
         self.watched: dict[str, Flags] = {}
@@ -114,26 +141,34 @@ class _Timing:
             else:
                 moves.charge(wait, second)
         self._keep_even(moves)
-        return self._solve(moves, solver)
+        self._keep_smooth(moves, _JITTER + second)
+        moves.keep_alike(_UNLIKE)
+        moved = self._solve(moves, solver)
+        return moved and moved.with_door_times(shorten=True)
 
-    def settle(self, workings: Workings, solver: Solver) -> Workings | None:
+    def settle(self, workings: Workings, solver: Solver) -> Timed | None:
         """Repair until every rule holds, or until the worst fault stops shrinking."""
-        reach_s, worst_s = self.problem.headway_max_s / 2, [math.inf] * 2
-        for _ in range(_MOST_REPAIRS) if self.fault(workings) else ():
-            moves = Moves(workings, self.unit, reach_s, self.holds, pace=False)
+        timed, worst_s = self.judged(workings), [math.inf] * 2
+        self.spare.clear()
+        for repair in range(_MOST_REPAIRS):
+            if timed.fault is None or 1.5 < timed.fault.by_s > 0.9 * max(worst_s[-2:]):
+                break
+            worst_s.append(timed.fault.by_s)
+            holds = self.holds if repair < 2 else MANY_HOLDS
+            moves = Moves(workings, self.unit, self.problem.headway_max_s / 2, holds, pace=False)
+            self._keep_smooth(moves, _JITTER)
             if (moved := self._solve(moves, solver)) is None:
                 return None
-            workings = moved.with_door_times(shorten=False)
-            fault = self.fault(workings)
-            if fault is None or 1.5 < fault.by_s > 0.9 * max(worst_s[-2:]):
-                break
-            worst_s.append(fault.by_s)
-        return workings
+            timed = self.judged(workings := moved.with_door_times(shorten=False))
+        return timed
+
+    def judged(self, workings: Workings) -> Timed:
+        return Timed(Duties(workings, self.turns), self.fault(workings))
 
     def _solve(self, moves: Moves, solver: Solver) -> Workings | None:
         workings = moves.workings
         for rule in self.following:
-            self._add(moves, rule, self._closest(rule, workings))
+            self._add(moves, rule, self._closest(rule, moves))
         for rule in self._other_gaps(workings):
             self._add(moves, rule, np.ones(len(rule.later), dtype=bool))
         for crowding in self._crowdings(workings):
@@ -150,16 +185,17 @@ class _Timing:
         yield from turning_gaps(workings, self.turns)
         yield from self.conflicts.gaps(workings)
 
-    def _closest(self, rule: Gaps, workings: Workings) -> Flags:
-        """For each pair of trips: the tightest place and both ends, unless all are far from it."""
-        room_s, size = _room_s(rule, workings), 2 * self.problem.stops
-        pair = rule.earlier // size * len(self.trips) + rule.later // size
-        watched = self.watched.setdefault(rule.rule, np.zeros(len(pair), dtype=bool))
-        for key in (room_s, rule.later, -rule.later):
-            order = np.lexsort((key, pair))
-            firsts = order[np.unique(pair[order], return_index=True)[1]]
-            watched[firsts[room_s[firsts] < self.problem.headway_max_s / 3]] = True
-        return watched
+    def _closest(self, rule: Gaps, moves: Moves) -> Flags:
+        """Of the stops where two trips move alike: the tightest, and the ends if paces change."""
+        room_s = _room_s(rule, moves.workings)
+        alike = moves.shift_of[rule.earlier] * len(moves.shift_of) + moves.shift_of[rule.later]
+        chosen = np.zeros(len(alike), dtype=bool)
+        for key in (room_s,) if moves.repairing else (room_s, rule.later, -rule.later):
+            order = np.lexsort((key, alike))
+            chosen[order[np.unique(alike[order], return_index=True)[1]]] = True
+        near = self.watched.setdefault(rule.rule, np.zeros_like(chosen))
+        near |= room_s < self.problem.headway_max_s / 3
+        return chosen & near
 
     def _add(self, moves: Moves, rule: Gaps, chosen: Flags) -> None:
         spans_s = rule.spans_s(moves.workings)
@@ -254,6 +290,19 @@ class _Timing:
                 for event, sign in self._headway(ahead, behind, stop).items():
                     terms[event] -= sign * number / (len(shorts) + 1)
                 moves.aim(terms, 0, headway_s / 10, _prices(2 * waiting))
+
+    def _keep_smooth(self, moves: Moves, price: float) -> None:
+        """The headway changes from train to train as in the draft, or in a repair as now."""
+        trips = self.trips
+        for own in trips.of_way:
+            through = own[trips.through[own]]
+            times_s = [trips.slots[trip].time_s for trip in through]
+            if moves.repairing:
+                times_s = moves.workings.times_s[through, 0, LEAVES].tolist()
+            events = trips.event(through, 0, LEAVES).tolist()
+            for number, change_s in enumerate(np.diff(times_s, n=2).tolist()):
+                terms = dict(zip(events[number:], (1, -2, 1), strict=False))
+                moves.aim(terms, change_s, 0, (price, price))
 
     def fault(self, workings: Workings) -> Fault | None:
         faults = []

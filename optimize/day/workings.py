@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 
 from metroloop._optimize.day.draft import Slot
-from metroloop._optimize.day.frequencies import Recipe
 from metroloop._optimize.day.problem import DayProblem
+from metroloop._optimize.day.recipe import Recipe
 from metroloop._optimize.day.riders import Boarding, Flags, Ints, crossing, door_time
 from metroloop._optimize.periodic.problem import Floats
 
@@ -58,6 +59,13 @@ class Trips:
     def ends(self) -> Ints:
         return self.event(np.arange(len(self)), self.last, LEAVES)
 
+    @cached_property
+    def usual_s(self) -> float:
+        """A headway of the busier hours."""
+        times_s = np.array([slot.time_s for slot in self.slots])
+        gaps_s = [np.diff(times_s[own[self.through[own]]]) for own in self.of_way]
+        return max(float(np.percentile(np.concatenate(gaps_s), 25)), self.problem.headway_min_s)
+
     def stations(self, stops: Ints) -> Ints:
         return np.where(self.way, self.problem.stops - 1 - stops, stops)
 
@@ -88,14 +96,43 @@ class Workings:
     held_s: Floats  # the dwell beyond that
 
     @classmethod
-    def drafted(cls, trips: Trips, recipe: Recipe) -> Self:
-        problem = trips.problem
-        rungs = np.array([recipe.rung(problem, way) for way in (0, 1)])
-        leaves_s = np.array([w.leaves_s(r) for w, r in zip(problem.ways, rungs, strict=True)])
+    def leaving(cls, problem: DayProblem, slots: list[Slot], leaves_s: Floats, rung: Ints) -> Self:
+        """Trips that leave their own first stops at these times, with the least dwells."""
+        trips = Trips(problem, slots)
         needed_s = trips.needed_s(np.zeros(trips.calls.shape))
-        start_s = np.array([slot.time_s for slot in trips.slots]) + leaves_s[trips.way, trips.first]
-        start_s -= needed_s[np.arange(len(trips)), trips.first]
-        return cls(trips, start_s.round(), rungs[trips.way], needed_s, np.zeros_like(needed_s))
+        start_s = leaves_s - needed_s[np.arange(len(trips)), trips.first]
+        return cls(trips, start_s.round(), rung, needed_s, np.zeros_like(needed_s))
+
+    @classmethod
+    def drafted(cls, problem: DayProblem, slots: list[Slot], recipe: Recipe) -> Self:
+        rungs = [recipe.rung(problem, way) for way in (0, 1)]
+        lags_s = [way.leaves_s(rung) for way, rung in zip(problem.ways, rungs, strict=True)]
+        leaves_s = np.array([slot.time_s + lags_s[slot.way][slot.first] for slot in slots])
+        drafted = cls.leaving(problem, slots, leaves_s, np.array([rungs[s.way] for s in slots]))
+        return drafted.with_door_times(shorten=True)
+
+    def joined(self, other: "Workings") -> "Workings":
+        return self._taken([*self._rows(), *other._rows()])
+
+    def only(self, chosen: Flags) -> "Workings":
+        return self._taken(list(compress(self._rows(), chosen)))
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        parts = self.trips.slots, self.start_s, self.rung, self.needed_s, self.held_s
+        return list(zip(*parts, strict=True))
+
+    def _taken(self, rows: list[tuple[Any, ...]]) -> "Workings":
+        slots, *parts = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
+        return Workings(Trips(self.trips.problem, list(slots)), *map(np.array, parts))
+
+    @cached_property
+    def lines_s(self) -> Floats:
+        """By trip and stop: when it leaves, or would if it ran the whole line at its pace."""
+        trips = self.trips
+        paces = zip(trips.way.tolist(), self.rung.tolist(), strict=True)
+        lags_s = np.array([trips.problem.ways[way].leaves_s(rung) for way, rung in paces])
+        nearest = np.arange(trips.problem.stops).clip(trips.first[:, None], trips.last[:, None])
+        return lags_s + np.take_along_axis(self.times_s[..., LEAVES] - lags_s, nearest, axis=1)
 
     @cached_property
     def times_s(self) -> Floats:

@@ -55,7 +55,7 @@ def solve_pairing(pairing: Pairing, solver: Solver) -> Answer:
 
 def _knapsack(pairing: Pairing, profiles: list[list[Profile]]) -> tuple[Model, list[list[int]]]:
     """The model, and each section's binaries."""
-    service, model = pairing.service, Model(knapsack=True)
+    service, model = pairing.service, Model(light=True)
     picks = [
         model.one_of([factor * profile.energy_kwh for profile in options])  # (27)
         for options, factor in zip(profiles, service.energy_factor, strict=True)

@@ -103,7 +103,7 @@ class _Circle:
         return ((int(n), float(e)) for n, e in zip(trains, kwh, strict=True) if e < math.inf)
 
     def solve(self, headway_s: float, trains: int, solver: Solver) -> list[Profile] | None:
-        model, factors = Model(knapsack=True), self.energy_factor(headway_s)
+        model, factors = Model(light=True), self.energy_factor(headway_s)
         picks = [
             model.one_of([factor * profile.energy_kwh for profile in own])
             for factor, own in zip(factors, self.profiles, strict=True)

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from metroloop._optimize.solvers.interrupting import run_interruptibly
-from metroloop._optimize.solvers.model import GAP, Model, Solution
+from metroloop._optimize.solvers.model import Model, Solution
 from metroloop._scenarios.errors import MetroloopError
 
 _SIZE_LIMIT = 2_000
@@ -34,7 +34,8 @@ def _solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
 
     try:
         with _disposing(gurobipy.Model(env=environment)) as gurobi:
-            gurobi.Params.TimeLimit = time_limit_s
+            gurobi.Params.TimeLimit, gurobi.Params.MIPGap = time_limit_s, model.gap
+            gurobi.Params.NodeLimit = model.most_nodes
             gurobi.Params.Presolve = -1 if presolve else 0
             variables = _translate(model, gurobi)
             run_interruptibly(gurobi.optimize, stop=gurobi.terminate)
@@ -88,7 +89,7 @@ def start() -> Any:
         environment.start()
     except gurobipy.GurobiError as error:
         raise Unavailable(f"it has no usable licence ({str(error).rstrip('. ')})") from error
-    for name, value in {"MIPGap": GAP, "MIPGapAbs": 0, "IntFeasTol": 1e-8}.items():
+    for name, value in {"MIPGapAbs": 0, "IntFeasTol": 1e-8}.items():
         environment.setParam(name, value)
     return environment
 

@@ -7,11 +7,11 @@ import highspy
 import numpy as np
 
 from metroloop._optimize.solvers.interrupting import run_interruptibly
-from metroloop._optimize.solvers.model import GAP, Model, Solution
+from metroloop._optimize.solvers.model import Model, Solution
 
 LICENCE = "MIT, open source"
 
-# On a knapsack these cost more than the search. A HiGHS too old to know one ignores it.
+# On a knapsack or a flow, these cost more than the search. A HiGHS too old to know one ignores it.
 _EXTRAS = (
     "mip_allow_restart",
     "mip_detect_symmetry",
@@ -27,12 +27,13 @@ def solve(model: Model, *, time_limit_s: float, presolve: bool) -> Solution:
     highs = highspy.Highs()
     for option, value in {
         "output_flag": False,
-        "mip_rel_gap": GAP,
+        "mip_rel_gap": model.gap,
+        "mip_max_nodes": model.most_nodes,
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": 1e-8,
         "time_limit": time_limit_s,
         "presolve": "choose" if presolve else "off",
-        **dict.fromkeys(_EXTRAS if model.knapsack else (), False),
+        **dict.fromkeys(_EXTRAS if model.light else (), False),
     }.items():
         highs.setOptionValue(option, value)
     highs.passModel(_translate(model))

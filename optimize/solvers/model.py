@@ -29,7 +29,9 @@ class Constraint(NamedTuple):
 class Model:
     """Minimise the variables' cost. A variable is known by its number."""
 
-    knapsack: bool = False  # a hint, which spares the solver its heavier tools
+    light: bool = False  # a hint, which spares the solver its heavier tools
+    gap: float = GAP
+    most_nodes: int = 2**31 - 1  # of the search, after which the best solution so far will do
     variables: list[Variable] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
 
@@ -38,6 +40,10 @@ class Model:
     ) -> int:
         self.variables.append(Variable(float(low), float(high), float(cost), whole))
         return len(self.variables) - 1
+
+    def change(self, variable: int, **parts: float) -> None:
+        """Give a variable another `low`, `high` or `cost`."""
+        self.variables[variable] = self.variables[variable]._replace(**parts)  # type: ignore[arg-type]
 
     def one_of(self, costs: Sequence[float]) -> list[int]:
         """A binary for each cost, of which exactly one is set."""

@@ -1,20 +1,19 @@
 """Plan a day, replay it, and tighten the plan wherever the replay finds a fault."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from metroloop._optimize.day.bound import lower_bound
-from metroloop._optimize.day.conflicts import single_track_of
-from metroloop._optimize.day.diagnosis import DayDiagnosis, clock, prove_infeasible
+from metroloop._optimize.day.diagnosis import clock, prove_infeasible
 from metroloop._optimize.day.plan import DayPlan
 from metroloop._optimize.day.problem import DayMargins, DayProblem
 from metroloop._optimize.day.search import DaySearch
-from metroloop._optimize.day.timing import Fault
 from metroloop._optimize.periodic.preconditions import caveats
 from metroloop._optimize.solvers.solver import Solver
 from metroloop._scenarios.phrases import counted
+from metroloop._validate.day.no_plan import from_faults, from_replay
 from metroloop._validate.day.result import DayOutcome
 from metroloop._validate.verdict import Verdict, judge
 
@@ -29,7 +28,10 @@ def plan_day(
     *,
     thorough: bool = True,
 ) -> DayOutcome:
-    """The best plan that passes `verify`. `on_step` is told of each draft and each replay."""
+    """The best plan that passes `verify`. `on_step` is told of each draft and each replay.
+
+    Without `thorough`, the first plan will do.
+    """
 
     def outcome(**found: object) -> DayOutcome:
         notes = (*_notes(problem, found.get("plan"), found.get("verdict")), *solver.notes)
@@ -41,20 +43,23 @@ def plan_day(
     rounds: list[str] = []
     if diagnosis := prove_infeasible(problem):
         return outcome(status="infeasible", diagnosis=diagnosis)
+    bound = lower_bound(replace(problem, margins=DayMargins()))
     for _ in range(_MOST_ROUNDS):
         search = DaySearch(problem, solver, on_step)
-        if not (plans := search.run(thorough=thorough)):
-            diagnosis = diagnosis or _from_faults(problem, search.faults)
+        if not (plans := search.run(bound * (1 + _PROVEN), thorough=thorough)):
+            diagnosis = diagnosis or from_faults(
+                problem, search.faults, partial(_brief_plan, solver, on_step)
+            )
             break
         plan, verdict = _first_to_pass(problem, plans)
         on_step()
         if verdict.passed:
             rounds.append(f"The replay of {counted(plan.trips, 'trip')} passes.")
-            bound, status = lower_bound(replace(problem, margins=DayMargins())), "best_found"
+            status = "best_found"
             if math.isclose(bound, plan.value, rel_tol=_PROVEN):
                 bound, status = plan.value, "optimal"
             return outcome(status=status, plan=plan, verdict=verdict, bound=bound)
-        diagnosis, margins = _from_replay(verdict), tighten(problem, verdict)
+        diagnosis, margins = from_replay(verdict), tighten(problem, verdict)
         rounds.append(
             f"The replay fails on {', '.join(verdict.failed)}: {verdict.violations[0][1]}."
         )
@@ -70,6 +75,12 @@ def verify_plan(problem: DayProblem, plan: DayPlan) -> Verdict:
     weighed = scenario.demand is None or None not in (train.mass_t, train.passenger_kg)
     energy_kwh = plan.energy_kwh if weighed and not plan.fixed else None
     return judge(scenario, plan.timetable(), planned_energy_kwh=energy_kwh)
+
+
+def _brief_plan(solver: Solver, on_step: Callable[[], None], problem: DayProblem) -> DayPlan | None:
+    """A plan that passes `verify`, if the first few drafts give one."""
+    plan = None if prove_infeasible(problem) else DaySearch(problem, solver, on_step).glance()
+    return plan if plan and verify_plan(problem, plan).passed else None
 
 
 def _first_to_pass(problem: DayProblem, plans: list[DayPlan]) -> tuple[DayPlan, Verdict]:
@@ -116,55 +127,6 @@ def _station(problem: DayProblem, platform: str) -> int:
     return max(fitting, key=lambda i: len(names[i]), default=-1)
 
 
-def _from_replay(verdict: Verdict) -> DayDiagnosis:
-    check, fault = verdict.violations[0]
-    return DayDiagnosis(
-        rule=check,
-        place=fault.place,
-        time_s=fault.time_s,
-        cause=f"The best plan fails the {check} check at {clock(fault.time_s)}. {fault}.",
-        remedy="Mend what causes that: a fixed time, a trip of another route, or the rule.",
-        proven=False,
-        value=fault.value,
-        limit=fault.limit,
-    )
-
-
-def _from_faults(problem: DayProblem, faults: list[Fault]) -> DayDiagnosis | None:
-    """A lack of trains if the drafts met one, or else the rule that most of them broke."""
-    if not faults:
-        return None
-    if short := [fault for fault in faults if fault.missing_trains]:
-        fault = min(short, key=lambda fault: fault.missing_trains)
-        place, trains = problem.line.platform_name(fault.platform), problem.fleet
-        needs = (
-            math.ceil(trains + fault.missing_trains) if len(short) == len(faults) else trains + 1
-        )
-        cause = (
-            f"Trains run short at {place}, at about {clock(fault.time_s)}. The drafts take "
-            f"{needs:g} trains or more, and may use {trains:g}."
-        )
-        remedy = f"Raise {fault.rule}."
-    else:
-        rule, _ = Counter(fault.rule for fault in faults).most_common(1)[0]
-        fault = min((fault for fault in faults if fault.rule == rule), key=lambda fault: fault.by_s)
-        place = problem.line.platform_name(fault.platform)
-        cause = (
-            f"Every draft broke a rule. The nearest misses {rule} by {math.ceil(fault.by_s)} s "
-            f"at {place}, at {clock(fault.time_s)}."
-        )
-        remedy = "Ease that rule or those that compete with it there, or allow more trains."
-        single = [section for section in problem.line.sections if single_track_of(section)]
-        if rule == "rules.turnback_s" and single:
-            # Trains are not short, so it is the track that keeps a train from turning in time.
-            fault = fault._replace(rule="single track")
-            cause += f" Trains must also take turns on the single track at {single[0]}."
-            remedy = "Add a place to pass, shorten the turnback, or raise rules.headway_max_s."
-    return DayDiagnosis(
-        rule=fault.rule, place=place, time_s=fault.time_s, cause=cause, remedy=remedy, proven=False
-    )
-
-
 def _notes(problem: DayProblem, plan: object, verdict: object) -> Iterator[str]:
     yield from caveats(problem.scenario, periodic=False)
     names, period = problem.line.names, problem.scenario.period
@@ -189,6 +151,9 @@ def _notes(problem: DayProblem, plan: object, verdict: object) -> Iterator[str]:
                 "since a train that has ended one duty can take another."
             )
     if isinstance(plan, DayPlan) and plan.unround:
-        yield f"{counted(plan.unround, 'headway')} could not be kept round, as a rule came first."
+        yield f"{counted(plan.unround, 'headway')} could not be kept round or listed: the load or another rule came first."
     if isinstance(plan, DayPlan) and min(trip.calls[0].departure_s for trip in plan.own) < 0:
-        yield "The first trains leave before midnight, to serve every station from the start."
+        yield (
+            "The first trains leave before midnight, to serve every station from the start. "
+            "GTFS has no such times: to export the day, plan it with --first-train 00:00."
+        )
