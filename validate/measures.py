@@ -8,7 +8,8 @@ import numpy as np
 from metroloop._scenarios.clock import format_clock
 from metroloop._scenarios.model.line import Line
 from metroloop._simulate.compile.calls import Calls
-from metroloop._simulate.compile.circulation import STABLING_S, Connection
+from metroloop._simulate.compile.circulation import Connection
+from metroloop._simulate.compile.stabling import STABLING_S
 from metroloop._validate.checks.capacity import stranded
 from metroloop._validate.checks.evidence import Evidence
 from metroloop._validate.checks.findings import json_number

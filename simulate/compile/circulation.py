@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -16,8 +17,7 @@ from metroloop._scenarios.model.timetable import Timetable
 from metroloop._scenarios.phrases import some_of
 from metroloop._simulate.compile.calls import Calls, Flags, Ints, expand_timetable
 from metroloop._simulate.compile.empty_runs import EmptyRuns
-
-STABLING_S = 1800  # on a service day, a train that waits longer than this leaves the line
+from metroloop._simulate.compile.stabling import STABLING_S, Space, Spell, Stabling
 
 
 class Connection(NamedTuple):
@@ -72,6 +72,13 @@ def assign_trains(scenario: Scenario, calls: Calls) -> Circulation:
     needs = [
         own_names[n] + sum(p.trains for p in counted if p.group == n) for n in range(len(groups))
     ]
+    if not calls.periodic:
+        spare = [(group.has or math.inf) - n for group, n in zip(groups, needs, strict=True)]
+        in_all = (scenario.rules.fleet or math.inf) - sum(needs)
+        more = _fit_depots(scenario, joint, links, spare, in_all)
+        needs = [n + extra for n, extra in zip(needs, more, strict=True)]
+        if named:
+            _fit_depots(scenario, pools, links, more, sum(more))
 
     crosses = any(len(set(group_of[trips])) > 1 for trips in named.values())
     borrowed = saved = 0
@@ -174,6 +181,8 @@ class _Pool:
         needs_s: float,
         slack_s: float,
     ) -> None:
+        first = (ends or starts)[0]
+        self.station, self.platform = int(calls.station[first]), int(calls.platform[first])
         self.calls, self.group, self.needs_s, self.slack_s = calls, group, needs_s, slack_s
         self.ends = sorted(ends, key=lambda end: calls.departure_s[end])
         self.starts = sorted(starts, key=lambda start: calls.arrival_s[start])
@@ -216,6 +225,30 @@ class _Pool:
         in_order = sorted((link.end for link in turning), key=lambda k: self.calls.departure_s[k])
         return stabled + list(map(self._link, in_order, (link.start for link in turning)))
 
+    @property
+    def overnight(self) -> list[Spell]:
+        """When the trains that start or end their day here are in the depot."""
+        calls, linked = self.calls, {call for link in self.links for call in link[:2]}
+        mornings = [(-np.inf, calls.arrival_s[k]) for k in self.starts if k not in linked]
+        return mornings + [(calls.departure_s[k], np.inf) for k in self.ends if k not in linked]
+
+    def fit(self, tracks: Space, depot: Space, spare: float) -> None:
+        """Pair anew, within the room and with the fewest of the spare trains, if that can be."""
+        calls, ready, count = self.calls, [], 0
+        for start in self.starts:
+            while count < len(self.ends) and self._is_in(
+                self.ends[count], start, self.needs_s - self.slack_s
+            ):
+                count += 1
+            ready.append(count)
+        times_s = calls.departure_s[self.ends], calls.arrival_s[self.starts]
+        stabling = Stabling(*times_s, np.array(ready, dtype=int), tracks, depot)
+        most = min(self.trains + max(0, spare), depot.size, len(self.starts))
+        for at_dawn in range(self.trains, int(most) + 1):
+            if (pairs := stabling.pairs(at_dawn)) is not None:
+                self.links = [self._link(self.ends[i], self.starts[j]) for i, j in pairs]
+                return
+
     def _is_in(self, end: int, start: int, by_s: float) -> bool:
         """Trips of next to no time could otherwise each bring the train that works the other."""
         calls = self.calls
@@ -251,6 +284,76 @@ def _pools(
         _Pool(calls, group, *sides, 0.0 if runs_on else turnback_s, _slack_s(scenario))
         for (runs_on, _, group), sides in sorted(places.items())
     ]
+
+
+def _fit_depots(
+    scenario: Scenario,
+    pools: list[_Pool],
+    named: list[Connection],
+    spare: Sequence[float],
+    in_all: float,
+) -> list[int]:
+    """Pair anew where a day overfills a depot or its tracks. Gives each group's added trains."""
+    network, more = scenario.network, [0] * len(spare)
+    rooms = [station.depot_trains for station in network.stations]
+    equipped = {
+        network.systems[p] for p in network.platforms if rooms[network.station_of(p)] is not None
+    }
+    for pool in pools:
+        if network.systems[pool.platform] not in equipped:
+            continue
+        # With no depot, every train waits on a track, whichever trip it takes.
+        tracks, depot = Space(math.inf, []), Space(rooms[pool.station] or 0, [])
+        if depot.size:
+            beside = [p for p in pools if p.station == pool.station and p is not pool]
+            links = named + [link for other in beside for link in other.links]
+            tracks = _tracks(scenario, pool, links)
+            depot.taken.extend(_stabled(pool, links) + [s for p in beside for s in p.overnight])
+        if not (
+            tracks.holds(_on_tracks(scenario, pool, pool.links))
+            and depot.holds(_stabled(pool, pool.links) + pool.overnight)
+        ):
+            had = pool.trains
+            pool.fit(tracks, depot, min(spare[pool.group] - more[pool.group], in_all - sum(more)))
+            more[pool.group] += pool.trains - had
+    return more
+
+
+def _stabled(pool: _Pool, links: list[Connection]) -> list[Spell]:
+    calls = pool.calls
+    return [
+        (calls.departure_s[link.end], calls.arrival_s[link.start])
+        for link in links
+        if link.planned_s > STABLING_S and pool.station in calls.station[[link.end, link.start]]
+    ]
+
+
+def _on_tracks(scenario: Scenario, pool: _Pool, links: list[Connection]) -> list[Spell]:
+    """The waits on the pool's terminal tracks, or else on its turnback tracks."""
+    calls, network = pool.calls, scenario.network
+    terminal = network.stations[pool.station].terminal_tracks
+    return [
+        (calls.departure_s[end], calls.arrival_s[start])
+        for end, start, planned_s, *_ in links
+        if planned_s <= STABLING_S
+        and calls.station[end] == calls.station[start] == pool.station
+        and network.systems[calls.platform[end]] == network.systems[pool.platform]
+        and (terminal or calls.platform[end] != calls.platform[start])
+    ]
+
+
+def _tracks(scenario: Scenario, pool: _Pool, others: list[Connection]) -> Space:
+    calls, network, rules = pool.calls, scenario.network, scenario.rules
+    terminal = network.stations[pool.station].terminal_tracks
+    lag_s = rules.separation_s - _slack_s(scenario) if terminal else _slack_s(scenario)
+    taken = [(from_s + lag_s, until_s) for from_s, until_s in _on_tracks(scenario, pool, others)]
+    if not terminal:
+        return Space(rules.turnback_tracks or math.inf, taken, lag_s)
+    # A terminal track is also taken during a trip's first or last stop, and until it is clear.
+    stands = (calls.first | calls.last) & (calls.station == pool.station) & ~calls.coupled
+    stands &= np.array(network.systems)[calls.platform] == network.systems[pool.platform]
+    taken += zip(calls.arrival_s[stands], calls.departure_s[stands] + lag_s, strict=True)
+    return Space(terminal, taken, lag_s)
 
 
 def _squeeze(pools: list[_Pool], missing: int) -> int:

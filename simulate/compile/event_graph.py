@@ -15,7 +15,6 @@ from metroloop._scenarios.model.scenario import Scenario
 from metroloop._scenarios.model.timetable import Timetable
 from metroloop._simulate.compile.calls import NONE, Calls, Flags, Floats, Ints, expand_timetable
 from metroloop._simulate.compile.circulation import (
-    STABLING_S,
     Circulation,
     Connection,
     assign_trains,
@@ -27,6 +26,7 @@ from metroloop._simulate.compile.crossings import (
 )
 from metroloop._simulate.compile.routing import Routing, route_riders
 from metroloop._simulate.compile.running_times import Running, plan_running
+from metroloop._simulate.compile.stabling import STABLING_S
 from metroloop._simulate.compile.tracks import (
     SAME_MOMENT_S,
     at_terminal_tracks,

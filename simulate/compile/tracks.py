@@ -8,7 +8,8 @@ import numpy as np
 from metroloop._scenarios.model.network import connected
 from metroloop._scenarios.model.scenario import Scenario
 from metroloop._simulate.compile.calls import NONE, Calls, Flags, Floats, Ints
-from metroloop._simulate.compile.circulation import STABLING_S, Connection
+from metroloop._simulate.compile.circulation import Connection
+from metroloop._simulate.compile.stabling import STABLING_S
 
 SAME_MOMENT_S = 1.0  # two departures closer than this are at the same moment
 

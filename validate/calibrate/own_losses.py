@@ -15,8 +15,8 @@ from metroloop._scenarios.io.tables.times import LATE_S
 from metroloop._scenarios.model.settings import Regulation
 from metroloop._simulate import rules
 from metroloop._simulate.compile.calls import NONE, Floats
-from metroloop._simulate.compile.circulation import STABLING_S
 from metroloop._simulate.compile.event_graph import EventGraph
+from metroloop._simulate.compile.stabling import STABLING_S
 from metroloop._simulate.compile.waits import arrival, departure, shared_track_waits
 from metroloop._simulate.engines.arrays import make_trains
 from metroloop._simulate.random_draws import undisturbed_day

@@ -9,7 +9,7 @@ import numpy as np
 
 from metroloop._scenarios.phrases import counted
 from metroloop._simulate.compile.calls import Flags
-from metroloop._simulate.compile.circulation import STABLING_S
+from metroloop._simulate.compile.stabling import STABLING_S
 from metroloop._validate.checks.bounds import Omission, Scope, conclude, other_days
 from metroloop._validate.checks.evidence import Evidence
 from metroloop._validate.checks.findings import Check, Occurrence, Violation

@@ -11,8 +11,8 @@ import numpy as np
 from metroloop._optimize.retime.limits import Limits, reach_s, trip_gaps
 from metroloop._optimize.retime.problem import Events, Gaps, RetimeProblem, gaps_within, joined
 from metroloop._simulate.compile.calls import NONE, Flags, Floats, Ints
-from metroloop._simulate.compile.circulation import STABLING_S
 from metroloop._simulate.compile.event_graph import EventGraph
+from metroloop._simulate.compile.stabling import STABLING_S
 from metroloop._simulate.compile.tracks import SAME_MOMENT_S, turnback_tracks
 from metroloop._simulate.compile.waits import make_waits
 from metroloop._validate.checks.evidence import Evidence
