@@ -87,7 +87,7 @@ def _step(command: str, description: Description, typed: Mapping[str, Any]) -> S
         return _READ_REPORT if typed["report"] else _SWEPT
     if command in ("stress", "design") and _lacks_demand(description):
         return _READ_REPORT if typed["report"] else _SWEPT
-    if command in ("optimize", "run", "design") and typed.get("route"):
+    if command in ("optimize", "run", "design") and typed.get("route") and not typed.get("around"):
         return _JOIN_ROUTES
     step = AFTER_SUCCESS.get(command)
     if step is _USE_DEMAND and not (typed["out"] / "scenario.toml").exists():

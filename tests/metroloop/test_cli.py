@@ -115,3 +115,8 @@ def test_a_periodic_plan_counts_whole_trips_in_its_period(cli):
 def test_one_route_s_plan_is_not_sent_to_be_verified_alone(typed):
     (step,) = next_step("optimize", Description(""), typed("optimize estuary --route Red"))
     assert "add the other routes' trips" in step.text
+
+
+def test_a_plan_round_the_other_routes_is_sent_to_be_verified(typed):
+    words = typed("optimize estuary --route Red --day --around others.csv")
+    assert "metroloop verify estuary" in next_step("optimize", Description(""), words)[-1].text
