@@ -197,7 +197,8 @@ def _stop_times(network: Network, trip: Trip, stops: Iterator[str]) -> Iterator[
         raise InputError(
             f"trip '{trip.name}' leaves {trip.calls[0].station} before the day's midnight, "
             "which GTFS cannot write",
-            "Move it to the end of the day before, past 24:00.",
+            "Plan the day again with `optimize --day --first-train 00:00`. "
+            "Or move the trip to the timetable of the day before, where -600 s is 23:50.",
         )
     calls = zip(trip.calls, stops, _distances_m(network, trip), strict=True)
     for number, (call, stop, distance_m) in enumerate(calls, 1):

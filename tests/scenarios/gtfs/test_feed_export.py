@@ -180,7 +180,7 @@ def test_a_day_takes_no_span_and_no_time_before_midnight():
     day = tiny.timetable(tiny.trip("t", "AB", -100))
     with pytest.raises(InputError, match="are for a periodic timetable"):
         export_gtfs(SCENARIO, day, **MORNING)
-    with pytest.raises(InputError, match="before the day's midnight"):
+    with pytest.raises(InputError, match=r"(?s)before the day's midnight.*--first-train 00:00"):
         export_gtfs(SCENARIO, day, date=DATE)
 
 
