@@ -51,7 +51,7 @@ def add_stock(
         station, ends, starts = place[0], comes[place], goes[place]
         model.equal(next(_waiting(ends, 0, starts, np.array([math.inf]))), 0)
         stock, lent = {}, {}
-        if room := problem.rooms.get(station):
+        if room := problem.rooms.get(station, 0):
             at_dawn.append(model.variable(0, room, cost=recipe.train_price * trip, whole=True))
             missing.append(model.variable(cost=_MISSING * trip))
             stock, lent = {at_dawn[-1]: 1.0}, {missing[-1]: 1.0}

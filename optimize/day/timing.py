@@ -102,10 +102,10 @@ def _descend(duties: Duties, holds: int, solver: Solver) -> Timed | None:
             break
         moved = best.duties.workings
         for share in _STEP:
-            before_s = moved.times_s
-            if (moved := timing.improve(moved, share * reach * longest_s, solver)) is None:
+            if (further := timing.improve(moved, share * reach * longest_s, solver)) is None:
                 return best
-            if np.abs(moved.times_s - before_s).max() < 2:
+            moved, before = further, moved
+            if np.abs(moved.times_s - before.times_s).max() < 2:
                 break
         if (found := timing.settle(moved, solver)) is None:
             break

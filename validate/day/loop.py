@@ -151,7 +151,10 @@ def _notes(problem: DayProblem, plan: object, verdict: object) -> Iterator[str]:
                 "since a train that has ended one duty can take another."
             )
     if isinstance(plan, DayPlan) and plan.unround:
-        yield f"{counted(plan.unround, 'headway')} could not be kept round or listed: the load or another rule came first."
+        yield (
+            f"{counted(plan.unround, 'headway')} could not be kept round or listed, "
+            "as the load or another rule came first."
+        )
     if isinstance(plan, DayPlan) and min(trip.calls[0].departure_s for trip in plan.own) < 0:
         yield (
             "The first trains leave before midnight, to serve every station from the start. "
