@@ -66,25 +66,27 @@ def eased(scenario: metroloop.Scenario, rule: str) -> metroloop.Scenario:
 
 
 def invented(count: int, first: int = 0) -> bool:
-    """A reason is borne out if a plan appears once each rule named in turn is lifted."""
+    """A proof is borne out if a plan appears once each rule named in turn is lifted."""
     tally, gaps = Counter[str](), []
     for seed in range(first, first + count):
         scenario, options = invented_day(seed), DayOptions(objective=("energy", "cost")[seed % 2])
         found = plan_day(DayProblem(scenario, options), Solver("highs"), thorough=False)
-        kind, lifted = "passes verify" if found.passed else found.status, []
-        gaps += [found.gap] if found.plan else []
-        if found.plan and found.bound > found.plan.value:
-            kind = "bound NOT valid"
+        kind = "passes verify" if found.passed else found.status
         if found.plan:
+            gaps.append(found.gap)
             enough = scenario.rules.model_copy(update={"fleet": found.plan.fleet})
+            if found.bound > found.plan.value:
+                kind = "bound NOT valid"
             if prove_infeasible(DayProblem(replace(scenario, rules=enough), options)):
-                kind = "least fleet NOT valid"
-        while found.diagnosis and found.diagnosis.rule not in lifted:
-            lifted.append(found.diagnosis.rule)
-            scenario = eased(scenario, lifted[-1])
-            found = plan_day(DayProblem(scenario, options), Solver("highs"), thorough=False)
-        if lifted:
-            kind += ", reason borne out" if found.passed else ", reason NOT borne out"
+                kind = "proof NOT valid"
+        else:
+            lifted, borne_out = [found.diagnosis.rule], found.diagnosis.tried
+            while not borne_out and len(lifted) == len(set(lifted)):
+                scenario = eased(scenario, lifted[-1])
+                found = plan_day(DayProblem(scenario, options), Solver("highs"), thorough=False)
+                borne_out = found.passed
+                lifted += [] if borne_out else [found.diagnosis.rule]
+            kind += ", reason borne out" if borne_out else ", reason NOT borne out"
             print(f"  seed {seed}: {kind}: {', '.join(lifted)}", flush=True)
         tally[kind] += 1
         if (seed + 1 - first) % 20 == 0:

@@ -106,13 +106,13 @@ def turning_gaps(workings: Workings, turns: Sequence[Turn]) -> Iterator[Gaps]:
 
         last = sorted({*trips.ends[ends_at == station]} - {end for end, _ in turning})
         first = sorted({*trips.starts[starts_at == station]} - {start for _, start in turning})
-        if tracks := problem.line.stations[station].terminal_tracks:
+        if problem.line.stations[station].terminal_tracks:
             stays = [(end - 1, start + 1) for end, start in turning]
             stays += [(end - 1, end) for end in last] + [(start, start + 1) for start in first]
             clear_s = problem.rules.separation_s + problem.margins.clear_s
-            yield _sharing("terminal_tracks", workings, stays, tracks, clear_s)
-        elif tracks := problem.rules.turnback_tracks:
-            yield _sharing("rules.turnback_tracks", workings, turning, tracks, 0)
+            yield from _sharing("terminal_tracks", workings, station, stays, clear_s)
+        elif limited:
+            yield from _sharing("rules.turnback_tracks", workings, station, turning, 0)
         if len(last) > (room := problem.rooms.get(station, math.inf)):
             yield _depot_room(workings, last, first, len(first) - len(stabled), int(room))
 
@@ -123,12 +123,27 @@ def _sides(pairs: Sequence[tuple[int, int]]) -> tuple[Ints, Ints]:
 
 
 def _sharing(
-    rule: str, workings: Workings, stays: list[tuple[int, int]], tracks: int, clear_s: float
-) -> Gaps:
-    """At most `tracks` stays at once: the nth to come waits for the (n - tracks)th to go."""
-    times_s = workings.times_s.ravel()
-    comes, goes = (side[np.argsort(times_s[side], kind="stable")] for side in _sides(stays))
-    return gaps(rule, goes[: max(0, len(goes) - tracks)], comes[tracks:], clear_s)
+    rule: str, workings: Workings, station: int, stays: list[tuple[int, int]], clear_s: float
+) -> Iterator[Gaps]:
+    """With N tracks, the train that comes Nth after another waits for the first to go."""
+    problem, times_s = workings.trips.problem, np.append(workings.times_s, 0)
+    tracks, fixed_s = int(problem.tracks(station)), problem.fixed_stays_s(station)
+    own = np.column_stack(_sides(sorted(stays, key=lambda stay: times_s[stay[0]])))
+    events = np.concatenate((own, np.full(fixed_s.shape, MIDNIGHT)))
+    after_s = np.concatenate((np.zeros(own.shape), fixed_s))
+    comes, goes = np.argsort(times_s[events] + after_s, axis=0, kind="stable").T
+    comes, goes = comes[tracks:], goes[: max(0, len(goes) - tracks)]
+    movable = np.minimum(comes, goes) < len(own)
+    least_s = clear_s + after_s[goes, 1] - after_s[comes, 0]
+    yield gaps(rule, events[goes, 1][movable], events[comes, 0][movable], least_s[movable])
+
+    # While the other routes' trains hold every track, ours must have gone or be yet to come.
+    comes_s, goes_s = np.sort(fixed_s, axis=0).T
+    for from_s, to_s in zip(comes_s[tracks - 1 :], goes_s, strict=False):
+        if from_s < to_s + clear_s:
+            before = times_s[own].mean(axis=1) < (from_s + to_s) / 2
+            yield gaps(rule, MIDNIGHT, own[before, 1][-tracks:], most_s=from_s - clear_s)
+            yield gaps(rule, MIDNIGHT, own[~before, 0][:tracks], least_s=to_s + clear_s)
 
 
 def _depot_room(

@@ -270,6 +270,31 @@ class DayProblem:
         own = self.line.stations[station].terminal_tracks
         return own or self.rules.turnback_tracks or math.inf
 
+    def fixed_stays_s(self, station: int) -> Floats:
+        """When each train of the other routes takes one of those tracks, and when it leaves it."""
+        name, terminal = self.line.names[station], self.line.stations[station].terminal_tracks
+        ends = [
+            (t.train or t.route, t.calls[-1]) for t in self.fixed if t.calls[-1].station == name
+        ]
+        starts = [
+            (t.train or t.route, t.calls[0]) for t in self.fixed if t.calls[0].station == name
+        ]
+        ends.sort(key=lambda end: end[1].departure_s)
+        stays_s, least_s = [], (self.rules.turnback_s or 0) - self.rules.tolerance_s
+        for train, start in sorted(starts, key=lambda start: start[1].arrival_s):
+            come = (e for t, e in ends if t == train)
+            end = next(
+                (e for e in come if least_s <= start.arrival_s - e.departure_s <= STABLED_S), None
+            )
+            if end:
+                ends.remove((train, end))
+            if terminal:
+                stays_s.append(((end or start).arrival_s, start.departure_s))
+            elif end:
+                stays_s.append((end.departure_s, start.arrival_s))
+        stays_s += [(end.arrival_s, end.departure_s) for _, end in ends if terminal]
+        return np.array(stays_s).reshape(-1, 2)
+
     @cached_property
     def whole_seconds(self) -> bool:
         runs_s = np.concatenate([way.paces.run_s.ravel() for way in self.ways])

@@ -19,7 +19,8 @@ from metroloop._optimize.day.workings import Workings
 from metroloop._optimize.solvers.solver import Solver
 
 _HOPELESS = 0.6  # trains that the flow lacks even at the fastest pace
-_PHASES, _PHASES_TRIED = 8, 4
+_PHASES = 8  # of each way
+_PHASES_TRIED, _MOST_PHASES = 4, 24  # with a plan in hand, and with none
 _MOST_REACHES = 3  # that go to the flow model
 _CALLS_TO_POLISH, _CALLS_TO_FIND = 35_000, 150_000
 _MOST_SHED = 3  # trains
@@ -183,7 +184,7 @@ class DaySearch:
         # Only other routes' trips make the two ways' common phase matter.
         phases = product(shares if self.problem.fixed else [0.0], shares)
         recipes = sorted((replace(recipe, phases=both) for both in phases), key=clashes_s)
-        return recipes[: _PHASES_TRIED if self.plans else 2 * _PHASES_TRIED]
+        return recipes[: _PHASES_TRIED if self.plans else _MOST_PHASES]
 
     def _blamed(self, timed: Timed, fault: Fault) -> Fault:
         """A train that is late for its next trip, when every train is out, is one train too few."""

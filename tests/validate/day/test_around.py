@@ -66,3 +66,11 @@ def test_with_a_first_train_no_other_route_leaves_before_midnight():
     scenario = replace(ESTUARY, demand=None, period=Period(start="00:00", length_s=7200))
     assert others(scenario)[0].calls[0].departure_s < 0
     assert others(scenario, first_train_s=0)[0].calls[0].departure_s == 35  # 1,235 - 2 x 600
+
+
+def test_a_route_is_planned_round_trains_that_hold_a_shared_terminals_tracks():
+    """Red's trains stand at Harbour for nearly a whole headway, and it has two tracks."""
+    red = metroloop.optimize("estuary", route="Red", day=True, solver="highs")
+    options = {"route": "Green", "around": red.timetable, "solver": "highs"}
+    green = metroloop.optimize("estuary", day=True, **options)
+    assert metroloop.verify("estuary", green.timetable).checks["platform"].status == "pass"

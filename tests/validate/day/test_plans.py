@@ -92,17 +92,14 @@ def test_constant_demand_gives_the_periodic_optimum_by_day(objective, any_headwa
     periodic = metroloop.optimize(long, solver="highs", **options).plan
     outcome = planned(long, **options)
     first, *_, last = long.line.names
-    # For cost with any headway, trains are not evenly spaced, and there is one more.
-    rough = objective == "cost" and any_headway
     middle_s = headways_s(outcome, 3, 5, first, last)
-    assert middle_s.mean() == approx(periodic.headway_s, rel=0.015)
-    assert middle_s == approx(periodic.headway_s, abs=20 if rough else 1)
+    assert middle_s == approx(periodic.headway_s, rel=0.015)
     out = {t.train for t in outcome.plan.own if 3 < (t.calls[0].departure_s - START_S) / 3600 < 5}
-    assert periodic.fleet <= len(out) <= periodic.fleet + rough
+    assert len(out) == periodic.fleet
     if objective == "cost":
         trips = 2 * 8 * 3600 / periodic.headway_s
         assert outcome.plan.cost / outcome.plan.trips == approx(periodic.cost / trips, rel=0.01)
-    if not rough:
+    else:
         record = outcome.verdict.record
         middle = np.abs(record.departure_s - START_S - 4 * 3600) < 2 * 3600
         assert float(record.energy_kwh[middle].sum()) == approx(periodic.energy_kwh / 2, rel=0.03)
@@ -224,20 +221,26 @@ def test_a_first_train_that_is_too_late_for_those_who_wait_is_named(changes, rul
     assert "--first-train" in found.remedy
 
 
-@pytest.mark.deep
-def test_a_turnback_that_is_missed_with_every_train_out_is_blamed_on_the_trains():
-    scenario = invented_day(367)
-    outcome = plan_day(DayProblem(scenario), Solver("highs"), thorough=False)
-    assert outcome.diagnosis.rule == "depot_trains"
+@pytest.mark.parametrize(
+    "seed",
+    [156, 367, *(pytest.param(n, marks=pytest.mark.deep) for n in (252, 281, 308, 342, 417, 460))],
+)
+def test_a_plan_is_found_with_single_track_or_next_to_no_spare_train(seed):
+    problem = DayProblem(scenario := invented_day(seed))
+    assert judge(scenario, plan_day(problem, Solver("highs"), thorough=False).timetable).passed
 
 
-@pytest.mark.deep
-def test_a_turnback_that_is_missed_with_trains_to_spare_is_blamed_on_the_single_track():
-    scenario = invented_day(367)
-    roomy = (replace(s, depot_trains=s.depot_trains and 99) for s in scenario.line.stations)
-    scenario = replace(scenario, line=replace(scenario.line, stations=tuple(roomy)))
-    problem = DayProblem(scenario, DayOptions(objective="cost"))
-    assert plan_day(problem, Solver("highs"), thorough=False).diagnosis.rule == "single track"
+def test_headways_stay_on_the_list_though_others_would_be_cheaper():
+    outcome = planned(day_on(hourly={"AC": [100] * 3}, headways_s=(300, 450)), objective="cost")
+    assert {*headways_s(outcome, -1, 9), *headways_s(outcome, -1, 9, "C", "A")} <= {300, 450}
+
+
+def test_a_note_counts_the_headways_that_the_load_takes_off_the_list():
+    outcome = planned(day_on(hourly=PEAK, headways_s=(300, 600)))
+    both_s = np.append(headways_s(outcome, -1, 9), headways_s(outcome, -1, 9, "C", "A"))
+    off = int(np.sum(~np.isin(both_s, (300, 600))))
+    assert off >= 2 * 3600 / 240
+    assert any(note.startswith(f"{off} headways could not be kept") for note in outcome.notes)
 
 
 def test_a_list_of_headways_that_the_limits_rule_out_gets_a_note():
