@@ -18,7 +18,7 @@ from metroloop._optimize.day.timing import MANY_HOLDS, Fault, Timed, time_trips
 from metroloop._optimize.day.workings import Workings
 from metroloop._optimize.solvers.solver import Solver
 
-_HOPELESS = 0.6  # trains that the flow lacks even at the fastest pace
+_HOPELESS, _ROUGH = 0.4, 0.04  # a rough flow may lack this many trains, and this share of the fleet
 _PHASES = 8  # of each way
 _PHASES_TRIED, _MOST_PHASES = 4, 24  # with a plan in hand, and with none
 _MOST_REACHES = 3  # that go to the flow model
@@ -148,9 +148,9 @@ class DaySearch:
         )
 
     def _try(self, recipe: Recipe) -> DayPlan | None:
-        if math.isfinite(self.problem.fleet) and not self.plans:
+        if math.isfinite(fleet := self.problem.fleet) and not self.plans:
             rough = self._frequencies(recipe, rough=True)
-            if rough and rough.missing_trains > _HOPELESS + recipe.spare_trains:
+            if rough and rough.missing_trains - recipe.spare_trains > _HOPELESS + _ROUGH * fleet:
                 self.faults.append(self._shortage(recipe, rough))
                 return None
         if self._spent or (frequencies := self._frequencies(recipe)) is None:

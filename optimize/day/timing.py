@@ -2,14 +2,15 @@
 
 Each programme moves trips, changes their pace and holds them at stops, with loads taken as linear
 round the present times. A rule may be broken at a high price, so that a draft that cannot work
-shows where. The first rounds seek the least cost. The last ones keep every pace, and move as
-little as they can until every rule holds exactly.
+shows where. A *repair* keeps every pace, and moves as little as it can until every rule holds
+exactly. A *step* seeks a lower cost, and ends with repairs.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -32,16 +33,17 @@ from metroloop._optimize.day.workings import LEAVES, Workings
 from metroloop._optimize.periodic.problem import Floats
 from metroloop._optimize.solvers.solver import Solver
 
-# How far a trip may move in each programme of the first step, in longest headways.
+# How far a trip may move in each programme of a step. The first step reaches a longest headway.
 _STEP = (1.0, 0.3, 0.08)
-_MOST_STEPS, _LEAST_REACH = 5, 0.05
+_MOST_STEPS = 5
+_IN_HAND_S = 10  # that each turnback keeps for the repairs, once a step has left them too little
 _WORTH_A_STEP = 1e-3  # a step that saves less than this share of the value is the last
 _MOST_REPAIRS = 8
 MANY_HOLDS = 7
 _EXACT, _FULL = 1e-6, 1 + 1e-10
 # Prices of a second, as shares of what a second of the usual headway is worth.
 _BROKEN, _UNROUND, _UNEVEN, _VERY_UNEVEN = 300.0, 80.0, 0.04, 0.3
-_JITTER = 0.1
+_JITTER, _UNREADY = 0.1, 1.0
 _UNLIKE = 0.1  # for a trip that takes a second longer or less than the one before
 
 
@@ -58,6 +60,15 @@ class Fault(NamedTuple):
 class Timed(NamedTuple):
     duties: Duties
     fault: Fault | None
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        """The less the better: first by how much a rule is broken, and then the value."""
+        value = self.duties.value(self.duties.workings.trips.problem.weights)
+        return self.fault.by_s if self.fault else 0, value
+
+
+_MERIT = attrgetter("merit")
 
 
 class _Crowding(NamedTuple):
@@ -79,43 +90,28 @@ def time_trips(drafted: Workings, recipe: Recipe, solver: Solver) -> Timed | Non
     loose = duties.loosened()
     if set(loose.turns) == set(duties.turns) or not (freer := _descend(loose, MANY_HOLDS, solver)):
         return timed
-    if freer.fault is None and (
-        tidy := assign_duties(freer.duties.workings, Recipe(leeway=0), solver)
-    ):
-        return min(timed, freer, _Timing(tidy, 0).judged(tidy.workings), key=_merit)
-    return min(timed, freer, key=_merit)
-
-
-def _merit(timed: Timed) -> tuple[float, float]:
-    duties = timed.duties
-    return timed.fault.by_s if timed.fault else 0, duties.value(
-        duties.workings.trips.problem.weights
-    )
+    found = [timed, freer]
+    if not freer.fault and (tidy := assign_duties(freer.duties.workings, Recipe(leeway=0), solver)):
+        found.append(_Timing(tidy, 0).judged(tidy.workings))
+    return min(found, key=_MERIT)
 
 
 def _descend(duties: Duties, holds: int, solver: Solver) -> Timed | None:
     """Repair the times. Then take steps to a lower cost, and keep each that can be repaired too."""
-    timing, longest_s = _Timing(duties, holds), duties.workings.trips.problem.headway_max_s
-    best, reach = timing.settle(duties.workings, solver), 1.0
+    timing, reach_s = _Timing(duties, holds), duties.workings.trips.problem.headway_max_s
+    best = timing.settle(duties.workings, solver)
     for _ in range(_MOST_STEPS):
-        if best is None or reach < _LEAST_REACH:
+        if best is None or (found := timing.step(best.duties.workings, reach_s, solver)) is None:
             break
-        moved = best.duties.workings
-        for share in _STEP:
-            if (further := timing.improve(moved, share * reach * longest_s, solver)) is None:
-                return best
-            moved, before = further, moved
-            if np.abs(moved.times_s - before.times_s).max() < 2:
-                break
-        if (found := timing.settle(moved, solver)) is None:
+        (was_s, was), (now_s, now) = best.merit, found.merit
+        best = min(best, found, key=_MERIT)
+        if was_s and now_s > was_s / 2:
             break
-        (was_s, was), (now_s, now) = _merit(best), _merit(found)
-        best = min(best, found, key=_merit)
-        if now_s and was_s and now_s > 0.5 * was_s:
+        if not was_s and not now_s and now > was * (1 - _WORTH_A_STEP):
             break
-        if not now_s and not was_s and now > was * (1 - _WORTH_A_STEP):
-            break
-        reach *= 0.3 if now_s else 0.7
+        if now_s:
+            timing.in_hand_s = 3 * timing.in_hand_s + _IN_HAND_S
+        reach_s *= 0.7
     return best
 
 
@@ -128,8 +124,18 @@ class _Timing:
         # Of the many rules along the line, a programme holds only those that have come close.
         self.watched: dict[str, Flags] = {}
         self.spare: dict[str, Floats] = {}  # seconds kept free of a load that rounding broke
+        self.in_hand_s = 0.0
 
-    def improve(self, workings: Workings, reach_s: float, solver: Solver) -> Workings | None:
+    def step(self, workings: Workings, reach_s: float, solver: Solver) -> Timed | None:
+        for share in _STEP:
+            if (moved := self._improve(workings, share * reach_s, solver)) is None:
+                return None
+            workings, before = moved, workings
+            if np.abs(workings.times_s - before.times_s).max() < 2:
+                break
+        return self.settle(workings, solver)
+
+    def _improve(self, workings: Workings, reach_s: float, solver: Solver) -> Workings | None:
         moves = Moves(workings, self.unit, reach_s, self.holds, pace=True)
         trips, second = self.trips, self.problem.weights[1] / self.unit
         for start, end in zip(trips.starts.tolist(), trips.ends.tolist(), strict=True):
@@ -140,6 +146,9 @@ class _Timing:
                 moves.limit(wait, STABLED_S + 2 - moves.value(wait), math.inf, second)
             else:
                 moves.charge(wait, second)
+            if self.in_hand_s:
+                least_s = self.problem.turnback_s + self.in_hand_s
+                moves.limit(wait, least_s - moves.value(wait), math.inf, _UNREADY + 2 * second)
         self._keep_even(moves)
         self._keep_smooth(moves, _JITTER + second)
         moves.keep_alike(_UNLIKE)
