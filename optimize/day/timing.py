@@ -195,13 +195,15 @@ class _Timing:
         yield from self.conflicts.gaps(workings)
 
     def _closest(self, rule: Gaps, moves: Moves) -> Flags:
-        """Of the stops where two trips move alike: the tightest, and the ends if paces change."""
-        room_s = _room_s(rule, moves.workings)
+        """The tightest of the stops where two trips move alike. If paces change, their ends too."""
+        room_s, size = _room_s(rule, moves.workings), 2 * self.problem.stops
         alike = moves.shift_of[rule.earlier] * len(moves.shift_of) + moves.shift_of[rule.later]
+        pair = rule.earlier // size * len(self.trips) + rule.later // size
+        ends = [] if moves.repairing else [(pair, rule.later), (pair, -rule.later)]
         chosen = np.zeros(len(alike), dtype=bool)
-        for key in (room_s,) if moves.repairing else (room_s, rule.later, -rule.later):
-            order = np.lexsort((key, alike))
-            chosen[order[np.unique(alike[order], return_index=True)[1]]] = True
+        for group, key in [(alike, room_s), *ends]:
+            order = np.lexsort((key, group))
+            chosen[order[np.unique(group[order], return_index=True)[1]]] = True
         near = self.watched.setdefault(rule.rule, np.zeros_like(chosen))
         near |= room_s < self.problem.headway_max_s / 3
         return chosen & near
