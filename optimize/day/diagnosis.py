@@ -285,7 +285,7 @@ def _fleet(problem: DayProblem) -> Iterator[DayDiagnosis]:
             rule=rule,
             place=place,
             time_s=time_s,
-            cause=f"From about {clock(time_s)}, the service over {place} takes at least "
+            cause=f"At about {clock(time_s)}, the service over {place} takes at least "
             f"{counted(trains, 'train')}, and {has} {problem.fleet:g}.",
             remedy=f"Raise {rule}. A plan with no limit shows how many are enough.",
             value=trains,
