@@ -7,8 +7,7 @@ import numpy as np
 
 from metroloop._scenarios.clock import format_clock
 from metroloop._scenarios.model.line import Line
-from metroloop._simulate.compile.calls import Calls
-from metroloop._simulate.compile.circulation import Connection
+from metroloop._simulate.compile.calls import Calls, Connection
 from metroloop._simulate.compile.stabling import STABLING_S
 from metroloop._validate.checks.capacity import stranded
 from metroloop._validate.checks.evidence import Evidence

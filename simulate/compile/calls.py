@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,17 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 NONE = -1  # in place of an index
+
+
+class Connection(NamedTuple):
+    """One train's way from a trip's last call to its next trip's first."""
+
+    end: int
+    start: int
+    planned_s: float
+    needs_s: float
+    stated: bool = True
+    timed: bool = True  # false where it crosses a section whose running time is unknown
 
 
 @dataclass(frozen=True)

@@ -15,20 +15,18 @@ from metroloop._scenarios.model.scenario import Scenario
 from metroloop._scenarios.model.settings import RouteGroup
 from metroloop._scenarios.model.timetable import Timetable
 from metroloop._scenarios.phrases import some_of
-from metroloop._simulate.compile.calls import Calls, Flags, Ints, expand_timetable
+from metroloop._simulate.compile.calls import (
+    Calls,
+    Connection,
+    Flags,
+    Floats,
+    Ints,
+    expand_timetable,
+)
+from metroloop._simulate.compile.crossings import platforms_inside, single_tracks
 from metroloop._simulate.compile.empty_runs import EmptyRuns
 from metroloop._simulate.compile.stabling import STABLING_S, Space, Spell, Stabling
-
-
-class Connection(NamedTuple):
-    """One train's way from a trip's last call to its next trip's first."""
-
-    end: int
-    start: int
-    planned_s: float
-    needs_s: float
-    stated: bool = True
-    timed: bool = True  # false where it crosses a section whose running time is unknown
+from metroloop._simulate.compile.tracks import at_terminal_tracks, unwritten_dwell_s
 
 
 class TrainGroup(NamedTuple):
@@ -44,8 +42,9 @@ class TrainGroup(NamedTuple):
 class Circulation:
     trains: dict[str, list[int]]  # each train's trips, in order
     links: list[Connection]
-    # The links once a train that ends one named duty takes another. Only the fleet rests on these.
+    # The links once a train that ends one named duty takes another. The replay leaves these out.
     handed_over: list[Connection]
+    must_hand_over: bool  # whether the fleet or the depots leave no train for each duty
     fleet: int | None  # what the timetable needs; None if trains never get back
     groups: list[TrainGroup]
     # With too small a fleet, trains take departures that they cannot make, and leave late.
@@ -75,10 +74,10 @@ def assign_trains(scenario: Scenario, calls: Calls) -> Circulation:
     if not calls.periodic:
         spare = [(group.has or math.inf) - n for group, n in zip(groups, needs, strict=True)]
         in_all = (scenario.rules.fleet or math.inf) - sum(needs)
-        more = _fit_depots(scenario, joint, links, spare, in_all)
+        more = _fit_stations(scenario, calls, joint, links, spare, in_all)
         needs = [n + extra for n, extra in zip(needs, more, strict=True)]
         if named:
-            _fit_depots(scenario, pools, links, more, sum(more))
+            _fit_stations(scenario, calls, pools, links, more, sum(more))
 
     crosses = any(len(set(group_of[trips])) > 1 for trips in named.values())
     borrowed = saved = 0
@@ -95,10 +94,18 @@ def assign_trains(scenario: Scenario, calls: Calls) -> Circulation:
         fleet = max(sum(group.needs or 0 for group in groups), int(calls.under_way.max()))
         borrowed += _squeeze(pools, max(0, sum(needs) - saved - (scenario.rules.fleet or fleet)))
     inferred = [link for pool in pools for link in pool.links]
+    trains = named | _unnamed_trains(calls, inferred, set(named))
+    duties = Counter(group_of[trips[0]] for trips in trains.values())
+    limited = (
+        len(trains) > (scenario.rules.fleet or math.inf)
+        or any(duties[n] > (group.has or math.inf) for n, group in enumerate(groups))
+        or any(station.depot_trains is not None for station in scenario.network.stations)
+    )
     return Circulation(
-        trains=named | _unnamed_trains(calls, inferred, set(named)),
+        trains=trains,
         links=links + inferred,
         handed_over=links + [link for pool in counted for link in pool.links],
+        must_hand_over=limited and counted is not pools,
         fleet=fleet,
         groups=groups,
         squeezed=[k for k in inferred if k.planned_s < k.needs_s - _slack_s(scenario)],
@@ -169,6 +176,24 @@ def _named_link(calls: Calls, empty: EmptyRuns, end: int, start: int) -> Connect
     return Connection(int(end), int(start), planned_s, needs_s, timed=timed)
 
 
+class _Held(NamedTuple):
+    """From when and until when each call holds its track, apart from any wait between trips."""
+
+    from_s: Floats
+    until_s: Floats
+    terminal: Flags
+
+    @classmethod
+    def by(cls, scenario: Scenario, calls: Calls) -> "_Held":
+        terminal = at_terminal_tracks(scenario, calls)
+        more_s = terminal * (calls.layover_s + unwritten_dwell_s(scenario, calls, terminal))
+        return cls(
+            calls.arrival_s - more_s * calls.first,
+            calls.departure_s + more_s * calls.last,
+            terminal,
+        )
+
+
 class _Pool:
     """The trains that end their duties at one place, and the duties that start there."""
 
@@ -192,6 +217,10 @@ class _Pool:
     def trains(self) -> int:
         """How many trains come out of the depot here."""
         return len(self.starts) - len(self.links)
+
+    @property
+    def has_names(self) -> bool:
+        return any(self.calls.trips[i].train for i in self.calls.trip[self.ends + self.starts])
 
     @cached_property
     def balanced(self) -> bool:
@@ -232,7 +261,7 @@ class _Pool:
         mornings = [(-np.inf, calls.arrival_s[k]) for k in self.starts if k not in linked]
         return mornings + [(calls.departure_s[k], np.inf) for k in self.ends if k not in linked]
 
-    def fit(self, tracks: Space, depot: Space, spare: float) -> None:
+    def fit(self, tracks: Space, held: _Held, depot: Space, spare: float) -> None:
         """Pair anew, within the room and with the fewest of the spare trains, if that can be."""
         calls, ready, count = self.calls, [], 0
         for start in self.starts:
@@ -242,7 +271,8 @@ class _Pool:
                 count += 1
             ready.append(count)
         times_s = calls.departure_s[self.ends], calls.arrival_s[self.starts]
-        stabling = Stabling(*times_s, np.array(ready, dtype=int), tracks, depot)
+        on_tracks_s = held.until_s[self.ends], held.from_s[self.starts]
+        stabling = Stabling(*times_s, np.array(ready, dtype=int), on_tracks_s, tracks, depot)
         most = min(self.trains + max(0, spare), depot.size, len(self.starts))
         for at_dawn in range(self.trains, int(most) + 1):
             if (pairs := stabling.pairs(at_dawn)) is not None:
@@ -286,8 +316,9 @@ def _pools(
     ]
 
 
-def _fit_depots(
+def _fit_stations(
     scenario: Scenario,
+    calls: Calls,
     pools: list[_Pool],
     named: list[Connection],
     spare: Sequence[float],
@@ -299,22 +330,31 @@ def _fit_depots(
     equipped = {
         network.systems[p] for p in network.platforms if rooms[network.station_of(p)] is not None
     }
+    inside = platforms_inside(network, single_tracks(network))
+    held = _Held.by(scenario, calls)
     for pool in pools:
-        if network.systems[pool.platform] not in equipped:
+        single = inside.get(pool.platform)
+        if has_depots := network.systems[pool.platform] in equipped:
+            room: float = rooms[pool.station] or 0
+        elif pool.has_names and (single or network.stations[pool.station].terminal_tracks):
+            room = math.inf  # a duty may start or end anywhere, and its train then holds no track
+        else:
             continue
         # With no depot, every train waits on a track, whichever trip it takes.
-        tracks, depot = Space(math.inf, []), Space(rooms[pool.station] or 0, [])
+        tracks, depot = Space(math.inf, []), Space(room, [])
         if depot.size:
             beside = [p for p in pools if p.station == pool.station and p is not pool]
             links = named + [link for other in beside for link in other.links]
-            tracks = _tracks(scenario, pool, links)
+            tracks = _tracks(scenario, pool, held, links, single)
+            if not has_depots:
+                tracks = tracks._replace(least_room=0)
             depot.taken.extend(_stabled(pool, links) + [s for p in beside for s in p.overnight])
         if not (
-            tracks.holds(_on_tracks(scenario, pool, pool.links))
+            tracks.holds(_on_tracks(scenario, pool, held, pool.links))
             and depot.holds(_stabled(pool, pool.links) + pool.overnight)
         ):
-            had = pool.trains
-            pool.fit(tracks, depot, min(spare[pool.group] - more[pool.group], in_all - sum(more)))
+            had, left = pool.trains, min(spare[pool.group] - more[pool.group], in_all - sum(more))
+            pool.fit(tracks, held, depot, left)
             more[pool.group] += pool.trains - had
     return more
 
@@ -328,12 +368,14 @@ def _stabled(pool: _Pool, links: list[Connection]) -> list[Spell]:
     ]
 
 
-def _on_tracks(scenario: Scenario, pool: _Pool, links: list[Connection]) -> list[Spell]:
+def _on_tracks(
+    scenario: Scenario, pool: _Pool, held: _Held, links: list[Connection]
+) -> list[Spell]:
     """The waits on the pool's terminal tracks, or else on its turnback tracks."""
     calls, network = pool.calls, scenario.network
     terminal = network.stations[pool.station].terminal_tracks
     return [
-        (calls.departure_s[end], calls.arrival_s[start])
+        (held.until_s[end], held.from_s[start])
         for end, start, planned_s, *_ in links
         if planned_s <= STABLING_S
         and calls.station[end] == calls.station[start] == pool.station
@@ -342,18 +384,44 @@ def _on_tracks(scenario: Scenario, pool: _Pool, links: list[Connection]) -> list
     ]
 
 
-def _tracks(scenario: Scenario, pool: _Pool, others: list[Connection]) -> Space:
+def _tracks(
+    scenario: Scenario, pool: _Pool, held: _Held, others: list[Connection], single: str | None
+) -> Space:
+    """Where the pool's trains wait. `single` names the single track that it stands on, if any."""
     calls, network, rules = pool.calls, scenario.network, scenario.rules
     terminal = network.stations[pool.station].terminal_tracks
     lag_s = rules.separation_s - _slack_s(scenario) if terminal else _slack_s(scenario)
-    taken = [(from_s + lag_s, until_s) for from_s, until_s in _on_tracks(scenario, pool, others)]
+    waits = _on_tracks(scenario, pool, held, others)
+    taken = [(from_s + lag_s, until_s) for from_s, until_s in waits]
+    if single:
+        taken += _on_single_track(scenario, calls, held, single, lag_s)
+        return Space(1, taken, lag_s, least_room=0)
     if not terminal:
         return Space(rules.turnback_tracks or math.inf, taken, lag_s)
-    # A terminal track is also taken during a trip's first or last stop, and until it is clear.
-    stands = (calls.first | calls.last) & (calls.station == pool.station) & ~calls.coupled
+    # A terminal track is also taken during a train's stop there, and until it is clear.
+    stands = held.terminal & (calls.station == pool.station) & ~calls.coupled
     stands &= np.array(network.systems)[calls.platform] == network.systems[pool.platform]
-    taken += zip(calls.arrival_s[stands], calls.departure_s[stands] + lag_s, strict=True)
+    taken += zip(held.from_s[stands], held.until_s[stands] + lag_s, strict=True)
     return Space(terminal, taken, lag_s)
+
+
+def _on_single_track(
+    scenario: Scenario, calls: Calls, held: _Held, name: str, lag_s: float
+) -> list[Spell]:
+    """When each trip is on a single track, so that no other train can wait there."""
+    tracks = single_tracks(scenario.network)
+    inside = [p for p, own in platforms_inside(scenario.network, tracks).items() if own == name]
+    on_it = np.array([name in map(tracks.get, run) for run in calls.runs])[calls.run]
+    runs, stands = np.flatnonzero(on_it & ~calls.last), np.isin(calls.platform, inside)
+    from_s, until_s = np.full(len(calls.trips), np.inf), np.full(len(calls.trips), -np.inf)
+    enters_s = np.where(stands, held.from_s, calls.departure_s)
+    leaves_s = np.where(stands, held.until_s + lag_s, calls.arrival_s)
+    np.minimum.at(from_s, calls.trip[runs], enters_s[runs])
+    np.maximum.at(until_s, calls.trip[runs], leaves_s[runs + 1])
+    spells = sorted((a, b) for a, b in zip(from_s, until_s, strict=True) if a < np.inf)
+    # No train may follow one that has turned there. So no wait may lead up to a followed trip.
+    followed = [(a - 1, a) for (a, b), (next_s, _) in pairwise(spells) if next_s < b]
+    return spells + followed
 
 
 def _squeeze(pools: list[_Pool], missing: int) -> int:

@@ -12,8 +12,7 @@ import numpy as np
 from metroloop._scenarios.model.line import SINGLE
 from metroloop._scenarios.model.network import Network, connected
 from metroloop._scenarios.model.scenario import Scenario
-from metroloop._simulate.compile.calls import Calls, Flags, Floats
-from metroloop._simulate.compile.circulation import Connection
+from metroloop._simulate.compile.calls import Calls, Connection, Flags, Floats
 
 
 class Crossing(NamedTuple):
@@ -102,7 +101,7 @@ def single_tracks(network: Network) -> dict[int, str]:
 def _single_track_uses(
     network: Network, tracks: dict[int, str], calls: Calls, worked: Flags, turns: list[Connection]
 ) -> dict[str, list[_Use]]:
-    way, inside = _ways(network, tracks), _platforms_inside(network, tracks)
+    way, inside = _ways(network, tracks), platforms_inside(network, tracks)
     next_start = {turn.end: turn.start for turn in turns}
     on_single = np.array([any(section in tracks for section in run) for run in calls.runs])
     legs = np.flatnonzero(worked & ~calls.last & on_single[calls.run])
@@ -148,7 +147,7 @@ def _ways(network: Network, tracks: dict[int, str]) -> list[int]:
     return [index if way in turning else way for index, way in enumerate(ways)]
 
 
-def _platforms_inside(network: Network, tracks: dict[int, str]) -> dict[int, str]:
+def platforms_inside(network: Network, tracks: dict[int, str]) -> dict[int, str]:
     """The platforms that stand on a named single track itself, with no place to pass."""
     sides = [(network.station_of(p), network.systems[p]) for p in network.platforms]
     names, neighbours = defaultdict(set), defaultdict(set)

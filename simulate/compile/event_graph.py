@@ -4,7 +4,7 @@ Both engines work from this one description, fixed before any train moves.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,10 +13,17 @@ import numpy as np
 from metroloop._scenarios.errors import InputError
 from metroloop._scenarios.model.scenario import Scenario
 from metroloop._scenarios.model.timetable import Timetable
-from metroloop._simulate.compile.calls import NONE, Calls, Flags, Floats, Ints, expand_timetable
+from metroloop._simulate.compile.calls import (
+    NONE,
+    Calls,
+    Connection,
+    Flags,
+    Floats,
+    Ints,
+    expand_timetable,
+)
 from metroloop._simulate.compile.circulation import (
     Circulation,
-    Connection,
     assign_trains,
 )
 from metroloop._simulate.compile.crossings import (
@@ -74,6 +81,30 @@ class EventGraph:
         return route_riders(self)
 
     @cached_property
+    def handed_over(self) -> "EventGraph | None":
+        """The same day, where a train that must take another duty holds its track until then.
+
+        It is for judging the tracks, not for a replay. None if it could show nothing more.
+        """
+        circulation = self.circulation
+        if not (circulation.must_hand_over and (self.terminal.any() or self.single_track)):
+            return None
+        joined = replace(circulation, links=circulation.handed_over, must_hand_over=False)
+        return _event_graph(self.scenario, self.calls, joined, self.worked)
+
+    @cached_property
+    def single_track_as_worked(self) -> list[Crossing]:
+        """With the crossings of trains that wait on a single track between two duties."""
+        more = self.handed_over.single_track if self.handed_over else []
+        return list(dict.fromkeys(self.single_track + more))
+
+    @cached_property
+    def stands_after_handover(self) -> Ints:
+        """The call that leaves the same terminal track just before, if handovers change that."""
+        after = (self.handed_over or self).stands_after
+        return np.where(self.terminal & (after != self.stands_after), after, NONE)
+
+    @cached_property
     def headway_s(self) -> float:
         return max(self.scenario.rules.headway_min_s or 0, SAME_MOMENT_S)
 
@@ -129,6 +160,12 @@ def make_event_graph(
     calls = expand_timetable(scenario, timetable, laps, until_s)
     circulation = assign_trains(scenario, calls)
     worked = ~np.isin(calls.trip, [trip for name in withdrawn for trip in circulation.trains[name]])
+    return _event_graph(scenario, calls, circulation, worked)
+
+
+def _event_graph(
+    scenario: Scenario, calls: Calls, circulation: Circulation, worked: Flags
+) -> EventGraph:
     links = [link for link in circulation.links if worked[link.end]]
     came_from, turn_s = np.full(len(calls), NONE), np.zeros(len(calls))
     for link in links:

@@ -23,6 +23,7 @@ class Space(NamedTuple):
     size: float
     taken: list[Spell]  # by trains about which there is no choice
     lag_s: float = 0.0  # how long after its trip's end a train starts to count
+    least_room: float = -np.inf  # 0 to look for a choice even if the others alone overfill it
 
     def free(self, from_s: Floats, until_s: Floats) -> tuple[Ints, Ints, Floats]:
         """At each moment of change: how many of these have come, how many gone, and the room."""
@@ -33,7 +34,7 @@ class Space(NamedTuple):
             np.searchsorted(own_s, times_s[times_s < np.inf], side="right")
             for own_s in (from_s, until_s, *others)
         )
-        return come, gone, self.size - others_come + others_gone
+        return come, gone, np.maximum(self.size - others_come + others_gone, self.least_room)
 
     def holds(self, spells: list[Spell]) -> bool:
         come, gone, room = self.free(*np.reshape(spells, (-1, 2)).T)
@@ -45,6 +46,7 @@ class Stabling:
     ends_s: Floats  # in order, when each arriving train has finished its trip
     starts_s: Floats  # in order, when each departure needs its train
     ready: Ints  # by departure, how many of the arrivals are in time for it
+    on_tracks_s: tuple[Floats, Floats]  # the same ends and starts, as they count on the tracks
     tracks: Space
     depot: Space
 
@@ -68,7 +70,7 @@ class Stabling:
         stay, take = i, len(i) + j  # where the unknowns are
         waits_s = self.starts_s - self.ends_s[:, None]
         soon, rested = (waits_s <= STABLING_S).sum(axis=1), (waits_s > STABLING_S).sum(axis=0)
-        come, gone, tracks = self.tracks.free(self.ends_s, self.starts_s)
+        come, gone, tracks = self.tracks.free(*self.on_tracks_s)
         went_in, came_out, room = self.depot.free(self.ends_s, self.starts_s)
         # Each row says that the first unknown is at most the second plus the third.
         rules = [

@@ -7,8 +7,7 @@ import numpy as np
 
 from metroloop._scenarios.model.network import connected
 from metroloop._scenarios.model.scenario import Scenario
-from metroloop._simulate.compile.calls import NONE, Calls, Flags, Floats, Ints
-from metroloop._simulate.compile.circulation import Connection
+from metroloop._simulate.compile.calls import NONE, Calls, Connection, Flags, Floats, Ints
 from metroloop._simulate.compile.stabling import STABLING_S
 
 SAME_MOMENT_S = 1.0  # two departures closer than this are at the same moment
@@ -62,6 +61,12 @@ def at_terminal_tracks(scenario: Scenario, calls: Calls) -> Flags:
     for call in np.flatnonzero(declared[calls.station] & ~chosen).tolist():
         chosen[call] = calls.sections(call)[0] not in network.onward[calls.sections(call - 1)[-1]]
     return chosen
+
+
+def unwritten_dwell_s(scenario: Scenario, calls: Calls, terminal: Flags) -> Floats:
+    """A train stands for the least dwell at a trip's ends too, whether or not that is written."""
+    least_s = np.array([scenario.dwell_limits(p)[0] or 0.0 for p in scenario.line.platforms])
+    return np.where(calls.stated | (terminal & (calls.layover_s > 0)), 0.0, least_s[calls.platform])
 
 
 def platform_order(

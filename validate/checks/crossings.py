@@ -23,7 +23,7 @@ def check_single_track(evidence: Evidence) -> Check:
     if not evidence.rules.single_track_s:
         says = "enters the single track while trip {other} is on it (a gap of {value} s)"
     sections = set(single_tracks(evidence.scenario.network))
-    return _check(evidence, evidence.graph.single_track, sections, "opposing", says)
+    return _check(evidence, evidence.graph.single_track_as_worked, sections, "opposing", says)
 
 
 def check_junction(evidence: Evidence) -> Check:

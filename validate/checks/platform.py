@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from metroloop._scenarios.phrases import some_of
-from metroloop._simulate.compile.calls import NONE, Floats, Ints
-from metroloop._simulate.compile.tracks import SAME_MOMENT_S
+from metroloop._simulate.compile.calls import NONE, Ints
+from metroloop._simulate.compile.tracks import SAME_MOMENT_S, unwritten_dwell_s
 from metroloop._simulate.compile.waits import find_deadlock, make_waits
 from metroloop._validate.checks.bounds import (
     Bound,
@@ -21,6 +21,8 @@ from metroloop._validate.checks.evidence import Evidence
 from metroloop._validate.checks.findings import Check, Occurrence, Violation
 from metroloop._validate.checks.overtaking import overtaking
 
+_FULL = "finds every terminal track taken"
+_HANDED_OVER = f"{_FULL}, as trains must wait there between duties: it "
 _BOOKED = "is booked on the same platform as the train ahead, and "
 
 
@@ -31,7 +33,8 @@ def check_platform(evidence: Evidence) -> Check:
     terminal = np.where(graph.terminal, graph.stands_after, NONE)
     bounds = [
         _separation(evidence, "occupied", np.where(graph.terminal, NONE, graph.stands_after), ""),
-        _separation(evidence, "terminal_full", terminal, "finds every terminal track taken: it "),
+        _separation(evidence, "terminal_full", terminal, f"{_FULL}: it "),
+        _separation(evidence, "terminal_full", graph.stands_after_handover, _HANDED_OVER),
         _separation(evidence, "double_booked", _booked_after(evidence), _BOOKED),
         # This holds whatever the rules, so no tolerance can excuse it.
         Bound(
@@ -92,7 +95,8 @@ def _separation(evidence: Evidence, kind: str, before: Ints, lead: str) -> Bound
     """From the departure of the call `before` each call to that call's arrival."""
     calls, rules, rounding_s = evidence.calls, evidence.rules, evidence.calls.rounding_s
     entering, ahead = evidence.graph.came_in[before != NONE], before[before != NONE]
-    unwritten_s = _unwritten_dwell_s(evidence)
+    unwritten_s = unwritten_dwell_s(evidence.scenario, calls, evidence.graph.terminal)
+    unwritten_s[evidence.padded] = 0
     dwells_s = (unwritten_s * calls.first)[entering] + (unwritten_s * calls.last)[ahead]
     # A terminal track is where a train spends its layover.
     arrival_s = np.where(evidence.graph.terminal, calls.written_arrival_s, calls.arrival_s)
@@ -116,14 +120,6 @@ def _separation(evidence: Evidence, kind: str, before: Ints, lead: str) -> Bound
         tolerance=rules.tolerance_s,
         doubt=np.maximum(rounding_s[entering], rounding_s[ahead]),
     )
-
-
-def _unwritten_dwell_s(evidence: Evidence) -> Floats:
-    """A train stands for the least dwell at a trip's ends too, whether or not that is written."""
-    scenario, calls = evidence.scenario, evidence.calls
-    least_s = np.array([scenario.dwell_limits(p)[0] or 0.0 for p in scenario.line.platforms])
-    written = calls.stated | (evidence.graph.terminal & (calls.layover_s > 0))
-    return np.where(written | evidence.padded, 0.0, least_s[calls.platform])
 
 
 def _booked_after(evidence: Evidence) -> Ints:

@@ -154,7 +154,7 @@ class _Orders:
         # A train stands at a trip's end for the least dwell, or its layover, even if unstated.
         unstated_s = np.where(calls.stated, 0.0, np.nan_to_num(self.dwell_rule_s))
         unstated_s = np.where(graph.terminal, np.maximum(unstated_s, calls.layover_s), unstated_s)
-        for before in (graph.stands_after, booked_after):
+        for before in (graph.stands_after, graph.stands_after_handover, booked_after):
             entering, ahead = graph.came_in[before != NONE], before[before != NONE]
             needs_s = (unstated_s * calls.first)[entering] + (unstated_s * calls.last)[ahead]
             yield self._spaced(
@@ -211,7 +211,7 @@ class _Orders:
     def _shared_track(self) -> Iterator[Gaps]:
         calls, graph = self.calls, self.graph
         for crossings, ruled in (
-            (graph.single_track, self.rules.single_track_s > 0),
+            (graph.single_track_as_worked, self.rules.single_track_s > 0),
             (graph.junctions, True),
         ):
             if crossings:
