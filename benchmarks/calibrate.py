@@ -13,7 +13,9 @@ import pandas as pd
 
 import metroloop
 from benchmarks.feeds import report, write_day, write_feed
-from metroloop._validate.stress.cases import DEFAULT_DAY, MANUAL_DAY, Targets, read_cases
+from metroloop._validate.stress.case_settings import DEFAULT_DAY, MANUAL_DAY
+from metroloop._validate.stress.cases import read_cases
+from metroloop._validate.stress.targets import Targets
 from metroloop._validate.stress.trial import Trial
 
 DAYS, RUNS, REPEATS = 30, 25, 7

@@ -13,7 +13,9 @@ import metroloop.testing
 from metroloop._scenarios.io.scenario_toml import OTHER_KEYS, REPEATED, TABLES
 from metroloop._scenarios.model.settings import Settings
 from metroloop._validate.checks.kinds import EXPLAINED
-from metroloop._validate.stress.cases import BUILT_IN, Case, Cases, Targets
+from metroloop._validate.stress.case_settings import BUILT_IN, Case
+from metroloop._validate.stress.cases import Cases
+from metroloop._validate.stress.targets import Targets
 from metroloop.cli import COMMANDS, help_page, overview
 from tools.docstrings import entries, meanings, sections
 

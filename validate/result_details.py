@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from metroloop._validate.checks.evidence import Evidence
     from metroloop._validate.comparison import Comparison
     from metroloop._validate.design.result import Design
-    from metroloop._validate.stress.cases import Case
+    from metroloop._validate.stress.case_settings import Case
     from metroloop._validate.stress.result import PointResult, Stress
     from metroloop._validate.stress.sweep import SweepPoint
     from metroloop._validate.stress.trial import Trial

@@ -16,7 +16,8 @@ from metroloop._scenarios.phrases import counted, some_of
 from metroloop._scenarios.physics.section_runs import ESTIMATE
 from metroloop._validate.retime.loop import retime_timetable
 from metroloop._validate.retime.result import JOURNEYS_LISTED, Journey, Retimed, energy_kwh
-from metroloop._validate.stress.cases import BUILT_IN, read_cases
+from metroloop._validate.stress.case_settings import BUILT_IN
+from metroloop._validate.stress.cases import read_cases
 from metroloop.commands.optimize import solver_text
 from metroloop.commands.verify import subject_of
 from metroloop.options import Command, Option

@@ -6,7 +6,7 @@ from metroloop._scenarios.model.settings import Regulation
 from metroloop._scenarios.phrases import counted, listed
 from metroloop._validate.checks.findings import format_number
 from metroloop._validate.result_details import point_results, weakest_result
-from metroloop._validate.stress.cases import Case
+from metroloop._validate.stress.case_settings import Case
 from metroloop._validate.stress.reliability import Reliability
 from metroloop._validate.stress.result import PointResult, Stress
 from metroloop._validate.stress.scores import SCORES

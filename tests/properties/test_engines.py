@@ -13,7 +13,7 @@ from metroloop._simulate.compile.event_graph import make_event_graph
 from metroloop._simulate.engines.numba_engine import BatchEngine
 from metroloop._simulate.engines.simpy_engine import run_simpy
 from metroloop._simulate.random_draws import undisturbed_day
-from metroloop._validate.stress.cases import Case
+from metroloop._validate.stress.case_settings import Case
 from metroloop._validate.stress.trial import Trial
 from metroloop.testing import valid_pairs
 from metroloop.testing.strategies import pick

@@ -10,7 +10,7 @@ from metroloop._scenarios.clock import format_clock
 from metroloop._scenarios.model.demand import Demand
 from metroloop._scenarios.model.line import Profile
 from metroloop._scenarios.model.settings import Period
-from metroloop._validate.stress.cases import Case
+from metroloop._validate.stress.case_settings import Case
 from metroloop._validate.stress.trial import Trial
 from metroloop._validate.verdict import judge
 from metroloop.commands.stress import stress

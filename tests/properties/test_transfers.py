@@ -16,7 +16,7 @@ from metroloop._simulate.engines.simpy_engine import run_simpy
 from metroloop._validate.checks.evidence import gather_evidence
 from metroloop._validate.checks.passenger_account import account_for_riders
 from metroloop._validate.measures import measure
-from metroloop._validate.stress.cases import Case
+from metroloop._validate.stress.case_settings import Case
 from metroloop._validate.stress.trial import Trial
 from metroloop.testing.strategies import pick
 from tests.support import networks, tiny

@@ -3,7 +3,7 @@ import pytest
 from metroloop._scenarios.model.demand import Demand
 from metroloop._simulate.power import follow_power, power_totals
 from metroloop._simulate.power_on_days import reused_kwh
-from metroloop._validate.stress.cases import DEFAULT_DAY, Case
+from metroloop._validate.stress.case_settings import DEFAULT_DAY, Case
 from metroloop._validate.stress.trial import Trial
 from tests.support import retiming
 from tests.support.tiny import timetable, trip

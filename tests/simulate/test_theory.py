@@ -14,7 +14,7 @@ from metroloop._simulate.compile.event_graph import make_event_graph
 from metroloop._simulate.engines.simpy_engine import run_simpy
 from metroloop._simulate.random_draws import poisson_quantile, undisturbed_day
 from metroloop._simulate.replay import replay
-from metroloop._validate.stress.cases import Case
+from metroloop._validate.stress.case_settings import Case
 from metroloop._validate.stress.trial import Trial
 from metroloop._validate.verdict import judge
 from tests.support import tiny

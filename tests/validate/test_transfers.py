@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import metroloop
-from metroloop._validate.stress.cases import Case
+from metroloop._validate.stress.case_settings import Case
 from metroloop._validate.stress.trial import Trial
 from tests.support import networks, tiny
 from tests.support.tiny import trip

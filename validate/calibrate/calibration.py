@@ -21,7 +21,7 @@ from metroloop._validate.calibrate.comparison import FitCheck, check_fit
 from metroloop._validate.calibrate.fit import Fit, fit_case
 from metroloop._validate.calibrate.matching import place_calls
 from metroloop._validate.calibrate.own_losses import own_samples
-from metroloop._validate.stress.cases import Case
+from metroloop._validate.stress.case_settings import Case
 from metroloop._validate.stress.trial import Trial
 from metroloop._validate.verdict import FORMAT
 

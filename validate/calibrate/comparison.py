@@ -14,8 +14,8 @@ from metroloop._scenarios.phrases import some_of
 from metroloop._simulate.compile.calls import NONE, Floats
 from metroloop._validate.calibrate.matching import at_rows, with_trains_ahead
 from metroloop._validate.checks.findings import json_number
-from metroloop._validate.stress.cases import Targets
 from metroloop._validate.stress.scores import LONGEST_HEADWAY_S
+from metroloop._validate.stress.targets import Targets
 from metroloop._validate.stress.trial import Trial
 
 LATE_S = Targets().late_s

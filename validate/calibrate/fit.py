@@ -33,7 +33,7 @@ from metroloop._validate.calibrate.tails import (
     fit_tails,
     pooled_rates,
 )
-from metroloop._validate.stress.cases import DEFAULT_DAY, MANUAL_DAY, Case
+from metroloop._validate.stress.case_settings import DEFAULT_DAY, MANUAL_DAY, Case
 from metroloop._validate.stress.own_times import deviations_of
 
 FEWEST_RUNS = 50

@@ -12,7 +12,7 @@ import numpy as np
 from metroloop._optimize.periodic.service import Service
 from metroloop._simulate.compile.calls import Floats, Ints
 from metroloop._validate.design.evaluator import PlanSample
-from metroloop._validate.stress.cases import Delay
+from metroloop._validate.stress.case_settings import Delay
 from metroloop._validate.stress.trial import Trial
 
 _SECONDS = 192, 768  # the least and the most lateness that is told apart

@@ -15,7 +15,7 @@ from metroloop._scenarios.clock import parse_clock
 from metroloop._simulate import settling
 from metroloop._simulate.compile.calls import Floats
 from metroloop._simulate.random_draws import Days, undisturbed_day
-from metroloop._validate.stress.cases import Case, lognormal
+from metroloop._validate.stress.case_settings import Case, lognormal
 
 if TYPE_CHECKING:
     from metroloop._validate.stress.trial import Trial

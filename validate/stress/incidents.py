@@ -10,7 +10,7 @@ from metroloop._simulate.compile.event_graph import EventGraph
 from metroloop._simulate.compile.passenger_flow import PassengerFlow, make_flow
 from metroloop._simulate.random_draws import undisturbed_day
 from metroloop._simulate.replay import run_as_written
-from metroloop._validate.stress.cases import Case, Hold, Peak
+from metroloop._validate.stress.case_settings import Case, Hold, Peak
 
 
 def shaped_flow(graph: EventGraph, case: Case) -> PassengerFlow:

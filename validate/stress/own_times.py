@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from metroloop._scenarios.clock import parse_clock
 from metroloop._simulate.compile.calls import NONE, Flags, Floats, Ints
 from metroloop._simulate.compile.event_graph import EventGraph
-from metroloop._validate.stress.cases import Case, Pace, RandomIncidents, Times, lognormal
+from metroloop._validate.stress.case_settings import Case, Pace, RandomIncidents, Times, lognormal
 
 NINETIETH = float(ndtri(0.9))
 # Slow times thin out about as an exponential does. Quick ones end at twice the 10th's distance.

@@ -10,7 +10,7 @@ from metroloop._simulate.compile.calls import NONE, Flags, Floats, Ints
 from metroloop._simulate.compile.event_graph import EventGraph
 from metroloop._simulate.compile.tracks import SAME_MOMENT_S
 from metroloop._simulate.record import Log
-from metroloop._validate.stress.cases import Targets
+from metroloop._validate.stress.targets import Targets
 
 RECOVERED_S = 600  # the line has recovered once no call is late for this long
 

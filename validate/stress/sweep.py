@@ -12,7 +12,9 @@ from metroloop._scenarios.io.scenario_toml import parse_changes
 from metroloop._scenarios.model.scenario import Scenario
 from metroloop._scenarios.model.settings import Regulation, Rules, Settings, Train
 from metroloop._scenarios.model.settings_errors import read_model
-from metroloop._validate.stress.cases import Basis, Case, Cases, Targets
+from metroloop._validate.stress.case_settings import Case
+from metroloop._validate.stress.cases import Basis, Cases
+from metroloop._validate.stress.targets import Targets
 
 MOST_POINTS = 10_000
 _FIXED = ("case", "period", "costs", "physics", "power")

@@ -17,10 +17,11 @@ from metroloop._simulate.engines.simpy_engine import run_simpy
 from metroloop._simulate.random_draws import MODULUS, Days
 from metroloop._simulate.record import FIELDS, Log, make_record
 from metroloop._validate.stress import incidents
-from metroloop._validate.stress.cases import Case, Delay, Targets
+from metroloop._validate.stress.case_settings import Case, Delay
 from metroloop._validate.stress.horizon import Horizon, find_horizon
 from metroloop._validate.stress.own_times import OwnTimes, as_driven
 from metroloop._validate.stress.scores import GROWS, score
+from metroloop._validate.stress.targets import Targets
 
 if TYPE_CHECKING:
     import xarray as xr

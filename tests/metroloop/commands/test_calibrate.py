@@ -9,7 +9,7 @@ from pytest import approx
 
 import metroloop
 from metroloop._scenarios.io.records.records import write_records
-from metroloop._validate.stress.cases import MANUAL_DAY
+from metroloop._validate.stress.case_settings import MANUAL_DAY
 from metroloop.commands.stress import find_cases
 from tests.support import networks, tiny
 from tests.support.recorded_days import LINE, recorded, service

@@ -14,7 +14,8 @@ from metroloop._scenarios.model.demand import Demand
 from metroloop._scenarios.model.settings import Period, Regulation, Train
 from metroloop._validate.calibrate.calibration import calibrate_day
 from metroloop._validate.calibrate.percentiles import percentiles
-from metroloop._validate.stress.cases import DEFAULT_DAY, Case, read_cases
+from metroloop._validate.stress.case_settings import DEFAULT_DAY, Case
+from metroloop._validate.stress.cases import read_cases
 from tests.support import tiny
 from tests.support.recorded_days import LINE, NAMES, recorded, service
 

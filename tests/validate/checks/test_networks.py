@@ -10,7 +10,7 @@ import metroloop
 from metroloop._scenarios.io.scenario_folder import EXAMPLES
 from metroloop._scenarios.model.demand import Demand
 from metroloop._scenarios.model.settings import Junction, LeftOut, RouteGroup
-from metroloop._validate.stress.cases import Case, Hold
+from metroloop._validate.stress.case_settings import Case, Hold
 from metroloop._validate.stress.trial import Trial
 from tests.support.networks import coupled, network, scenario, verdict
 from tests.support.tiny import timetable, trip

@@ -7,7 +7,8 @@ from pytest import approx
 import metroloop
 from metroloop._scenarios.model.line import Profile
 from metroloop._scenarios.model.settings import Period
-from metroloop._validate.stress.cases import DEFAULT_DAY, Case, read_cases
+from metroloop._validate.stress.case_settings import DEFAULT_DAY, Case
+from metroloop._validate.stress.cases import read_cases
 from metroloop._validate.stress.trial import Trial
 from tests.support import tiny
 from tests.support.recorded_days import LINE, service

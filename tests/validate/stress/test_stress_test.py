@@ -8,7 +8,8 @@ from metroloop._scenarios.errors import InputError
 from metroloop._scenarios.model.demand import Demand
 from metroloop._scenarios.model.line import Profile
 from metroloop._validate.stress import stress_test
-from metroloop._validate.stress.cases import Case, read_cases
+from metroloop._validate.stress.case_settings import Case
+from metroloop._validate.stress.cases import read_cases
 from metroloop._validate.stress.reliability import Reliability
 from metroloop._validate.stress.sweep import parse_sweep
 from metroloop._validate.stress.trial import Trial
