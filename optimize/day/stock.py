@@ -38,10 +38,8 @@ def add_stock(
     """Every trip finds a train, and none waits where it may not. Gives the missing trains."""
     trip = problem.trip_value(0, 0, problem.stops - 1)
     comes, goes = defaultdict(list), defaultdict(list)
-    for way, reach, so_far, starts_s, ends_s in (
-        *service,
-        *_empty_runs(model, problem, recipe, service),
-    ):
+    streams = [*service, *_empty_runs(model, problem, recipe, service)]
+    for way, reach, so_far, starts_s, ends_s in streams:
         origin, destination = reach[::-1] if way else reach
         # A train turns round, unless it goes through a depot.
         goes[origin, origin in problem.rooms or way].append(_Moves(so_far, starts_s))
@@ -50,7 +48,7 @@ def add_stock(
     for place in sorted(goes):
         station, ends, starts = place[0], comes[place], goes[place]
         model.equal(next(_waiting(ends, 0, starts, np.array([math.inf]))), 0)
-        stock, lent = {}, {}
+        stock, lent = {}, {}  # a missing train is lent, so it takes no room
         if room := problem.rooms.get(station, 0):
             at_dawn.append(model.variable(0, room, cost=recipe.train_price * trip, whole=True))
             missing.append(model.variable(cost=_MISSING * trip))
