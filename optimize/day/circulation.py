@@ -25,17 +25,17 @@ from metroloop._optimize.solvers.solver import Solver
 _GAP, _MOST_NODES = 0.01, 200
 # Prices as shares of one through trip's value.
 _TRAIN = 0.01
-_BROKEN = 4.0  # for a rule that is broken for a whole headway
-_LEFT_TO_TIMING = 6.0, 0.5  # of that price, in a first draft and in a cautious one
+_BROKEN, _BROKEN_IF_CAUTIOUS = 4.0, 60.0  # for a rule that is broken for a whole headway
+_LEFT_TO_TIMING = 6.0  # of those prices in all, before any empty run is thought of
 _OUT_OF_HOURS = 0.01  # for an empty run that leaves an hour outside the service
 
 
 def assign_duties(workings: Workings, recipe: Recipe, solver: Solver) -> Duties | None:
     """The cheapest duties, or None if time runs out. Empty runs come in only if rules break."""
-    flow = _TrainFlow(workings, recipe.leeway)
+    flow = _TrainFlow(workings, recipe)
     values = solver.solve(flow.model).values
-    if values is None or flow.broken_by(values) > _LEFT_TO_TIMING[recipe.caution > 0]:
-        flow = _TrainFlow(with_empty_runs(workings), recipe.leeway)
+    if values is None or flow.broken_by(values) > _LEFT_TO_TIMING:
+        flow = _TrainFlow(with_empty_runs(workings), recipe)
         values = solver.solve(flow.model).values
     return None if values is None else flow.duties(np.round(values))
 
@@ -57,13 +57,15 @@ Steps = Iterable[tuple[float, Terms]]
 
 
 class _TrainFlow:
-    def __init__(self, workings: Workings, leeway: float) -> None:
+    def __init__(self, workings: Workings, recipe: Recipe) -> None:
         self.workings, self.trips, self.problem = workings, workings.trips, workings.trips.problem
         trips, problem = self.trips, self.problem
         self.model, self.breaches = Model(light=True, gap=_GAP, most_nodes=_MOST_NODES), list[int]()
         self.unit = problem.trip_value(0, 0, problem.stops - 1)
-        self.late_s, self.second = leeway * trips.usual_s, problem.weights[1] / self.unit
-        self.broken = _BROKEN * (1 / trips.usual_s + self.second)
+        self.late_s, self.second = recipe.leeway * trips.usual_s, problem.weights[1] / self.unit
+        self.broken = (_BROKEN_IF_CAUTIOUS if recipe.caution else _BROKEN) * (
+            1 / trips.usual_s + self.second
+        )
         self.runs = self._add_trips()
         # By station, and by the way in which a train leaves it.
         self.ends = self._moves(trips.ends, trips.last, 1 - trips.way)

@@ -112,7 +112,7 @@ class DayProblem:
         require_plannable(
             self.scenario,
             costs=self.options.objective == "cost",
-            headway_limits=not self.rules.headways_s,
+            headway_limits=self.options.any_headway or not self.rules.headways_s,
         )
         first_s, last_s = self.options.first_train_s, self.options.last_train_s
         first_s = self.span_s[0] if first_s is None else first_s
@@ -122,6 +122,13 @@ class DayProblem:
                 f"the last train, at {format_clock(last_s)}, is not a headway after the first, "
                 f"at {format_clock(first_s)}",
                 "Write a time after midnight as 24:30, not as 00:30.",
+            )
+        if (turnback_s := self.rules.turnback_s or 0) > STABLED_S and self.declares_depots:
+            raise InputError(
+                f"a turnback of {turnback_s:g} s counts as a stay in a depot, as it is over "
+                f"{STABLED_S} s",
+                "Give the least time that a train needs to turn, in seconds.",
+                place="rules.turnback_s",
             )
         step_s = self.options.round_headways_s
         if step_s and self.headway_max_s // step_s * step_s < self.headway_min_s:

@@ -23,6 +23,7 @@ _PHASES = 8  # of each way
 _PHASES_TRIED, _MOST_PHASES = 4, 24  # with a plan in hand, and with none
 _MOST_REACHES = 3  # that go to the flow model
 _CALLS_TO_POLISH, _CALLS_TO_FIND = 35_000, 150_000
+_LEAST_CALLS = 2_000  # that a draft counts for, however small it is
 _MOST_SHED = 3  # trains
 _WORTH_TRYING = 0.002  # the share of the value that short turns must promise to save
 
@@ -90,7 +91,15 @@ class DaySearch:
                 start = Recipe(reaches, haste=1.0, caution=0.1, level=level, holds=MANY_HOLDS)
                 yield self._in_phase(start)
         for change in _POLISH if self.plans else ():
-            yield [replace(self._recipes[min(self.plans, key=self._rank)], **change)]
+            yield [replace(self._recipes[self._best], **change)]
+        # More empty runs than out of the depot and back suggest that the two ways meet badly.
+        for phase in (0.5, 0.25, 0.75):
+            if self.plans and self._best.empty_runs > 2 * self._best.fleet:
+                yield [replace(self._recipes[self._best], phases=(0.0, phase))]
+
+    @property
+    def _best(self) -> DayPlan:
+        return min(self.plans, key=self._rank)
 
     @property
     def _spent(self) -> bool:
@@ -107,7 +116,7 @@ class DaySearch:
 
     def _shed_trains(self) -> None:
         """Draft the day again with a train less, for as long as it gets no worse."""
-        best, scenario = min(self.plans, key=self._rank), self.problem.scenario
+        best, scenario = self._best, self.problem.scenario
         recipe = replace(self._recipes[best], caution=0.0, spare_trains=0)
         for _ in range(_MOST_SHED):
             if best.fleet == 1 or self._spent:
@@ -160,7 +169,7 @@ class DaySearch:
         key = (drafted.times_s // 2).tobytes(), leeway, recipe.holds
         if key not in self._tried:
             self._tried[key] = None
-            self._calls += int(drafted.trips.calls.sum())
+            self._calls += max(_LEAST_CALLS, int(drafted.trips.calls.sum()))
             # Where trains cost nothing, none should hurry to save one.
             timed = time_trips(drafted, replace(recipe, leeway=leeway), self.solver)
             if timed and timed.fault:

@@ -286,3 +286,39 @@ def test_for_least_energy_no_train_hurries_while_others_stand_idle():
     runs = [pair for t in outcome.plan.own for pair in zip(t.calls, t.calls[1:], strict=False)]
     assert {b.arrival_s - a.departure_s for a, b in runs} == {120}
     assert set(np.diff(departures_s(outcome, "A", "C"))) == {400}
+
+
+DEPOT = {"A": {"depot_trains": 20}}
+
+
+def test_a_fixed_last_train_gets_a_train_though_that_takes_an_empty_run():
+    scenario = day_on("ABCDE", {"AE": [300]}, stations=DEPOT)
+    outcome = planned(scenario, last_train="07:00", objective="cost")
+    assert departures_s(outcome, "E", "A")[-1] == START_S + 3600
+
+
+def test_a_fixed_first_train_gets_a_train_from_a_depot_in_mid_line():
+    stations = {"B": {"depot_trains": 3}, "A": {"terminal_tracks": 1}}
+    rules = {"headway_max_s": 2400, "separation_s": 30}
+    scenario = day_on("ABCD", {"BD": [500, 500]}, stations=stations, **rules)
+    outcome = planned(scenario, first_train="06:05", objective="cost")
+    assert departures_s(outcome, "A", "D")[0] == departures_s(outcome, "D", "A")[0] == START_S + 300
+
+
+def test_one_way_is_shifted_so_that_its_trains_need_not_run_empty_all_day():
+    """A train cannot wait at B for a trip that leaves with the next one from A."""
+    scenario = day_on("AB", {"AB": [500, 50]}, stations=DEPOT, turnback_max_s=150)
+    plan = planned(scenario, first_train="05:50", round_headways_s=300, objective="cost").plan
+    assert plan.empty_runs <= 2 * plan.fleet
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "says"),
+    [
+        ({"headway_min_s": None, "headways_s": (300, 600)}, {"any_headway": True}, "headway_min_s"),
+        ({"turnback_s": 1900, "stations": DEPOT}, {}, "counts as a stay in a depot"),
+    ],
+)
+def test_rules_that_no_day_can_be_planned_by_are_refused(changes, options, says):
+    with pytest.raises(metroloop.InputError, match=says):
+        planned(day_on(hourly={"AC": [6000]}, **changes), **options)
