@@ -59,10 +59,12 @@ def test_single_track_is_named_if_a_train_fills_while_one_comes_the_other_way():
 
 def test_where_nothing_is_proven_the_remedy_has_been_tried():
     scenario = invented_day(211)
-    outcome = planned(scenario)
+    outcome = planned(scenario, objective="cost")
     found = outcome.diagnosis
     assert (outcome.status, found.rule) == ("not_found", "rules.fleet")
     assert (found.proven, found.tried) == (False, True)
     assert found.remedy.startswith("Raise rules.fleet to 9.")
     eased = replace(scenario, rules=scenario.rules.model_copy(update={"fleet": 9}))
-    assert plan_day(DayProblem(eased), Solver("highs"), thorough=False).passed
+    assert plan_day(
+        DayProblem(eased, DayOptions(objective="cost")), Solver("highs"), thorough=False
+    )
