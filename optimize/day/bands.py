@@ -47,7 +47,7 @@ class Bands:
         self.rates = come.reshape(count, 2, *come.shape[1:])
         self.strain = self._strain(self.rates)
         self.shortest_s = self._shortest_s()
-        needed_s = self._fitting_s(self.strain)
+        needed_s = self.needed_s = self._fitting_s(self.strain)
         self.rounded = [self._round_s(h, needed_s.min()) for h in needed_s]
         self.door_s = door_time(self.rates.mean(axis=1), problem.scenario) * needed_s[:, None]
         self.longest_s = problem.headway_max_s - self._falling_back_s()
@@ -68,11 +68,16 @@ class Bands:
     def stops(self, reach: Reach) -> Reach:
         return self.problem.stops_of(self.way, reach)
 
-    def out_s(self, reach: Reach) -> tuple[Floats, Floats]:
-        """When a trip at each edge, and a band beyond, starts and ends, with its door times."""
+    def out_s(self, reach: Reach, other: "Bands") -> tuple[Floats, Floats]:
+        """When a trip at each edge, and a band beyond, starts and ends, with its door times.
+
+        If trains are scarce, they come back as often as the other way needs them.
+        """
+        other_s = np.interp(self.edges_s[1:], other.edges_s[1:], other.needed_s)
+        door_s = self.door_s * np.minimum(1, other_s / self.needed_s)[:, None]
         own, (first, last) = self.problem.ways[self.way], self.stops(reach)
         edges_s = np.pad(self.edges_s, 1, "reflect", reflect_type="odd")
-        dwell_s = own.needed_s(np.pad(self.door_s, ((2, 1), (0, 0))), whole=False)
+        dwell_s = own.needed_s(np.pad(door_s, ((2, 1), (0, 0))), whole=False)
         extra_s = (dwell_s - own.needed_s(0, whole=False))[:, first + 1 : last + 1].sum(axis=1)
         starts_s = edges_s + self.leaves_s[first] - dwell_s[:, first]
         ends_s = edges_s + self.leaves_s[last] + extra_s

@@ -15,7 +15,7 @@ import numpy as np
 from metroloop._optimize.day.conflicts import Conflicts
 from metroloop._optimize.day.duties import Duties, Turn
 from metroloop._optimize.day.empty_runs import with_empty_runs
-from metroloop._optimize.day.problem import STABLED_S, TRAIN_S
+from metroloop._optimize.day.problem import PULL_OUT_S, STABLED_S, TRAIN_S
 from metroloop._optimize.day.recipe import Recipe
 from metroloop._optimize.day.workings import Workings
 from metroloop._optimize.periodic.problem import Floats
@@ -103,7 +103,8 @@ class _TrainFlow:
         for trip, (station, way) in enumerate(places):
             stabled = None
             if station in self.problem.rooms:
-                stabled = self.model.variable(0, 1, whole=True)
+                # A train goes in as often as it comes out, so each move bears half the charge.
+                stabled = self.model.variable(0, 1, cost=PULL_OUT_S * self.second / 2, whole=True)
                 self.model.within({self.runs[trip]: 1, stabled: -1}, low=0)
             moves[station, way].append(_Move(times_s[trip], trip, self.runs[trip], stabled))
         return moves

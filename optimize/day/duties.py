@@ -42,6 +42,11 @@ class Duties(NamedTuple):
         return trains
 
     @property
+    def pull_outs(self) -> int:
+        """How often a train leaves a depot, at the start of its day or later."""
+        return len(self.workings.trips) - int((self.waits_s <= STABLED_S).sum())
+
+    @property
     def out_s(self) -> float:
         """The time for which trains are out of their depots."""
         trips, times_s, waits_s = self.workings.trips, self.workings.times_s.ravel(), self.waits_s

@@ -6,7 +6,6 @@ each station.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +47,7 @@ def plan_frequencies(
     """The cheapest flow of trains, or None if time runs out. A rough one may split a train."""
     model = Model(light=True, gap=_GAP, most_nodes=_MOST_NODES)
     bands = [Bands(problem, recipe, way, rough=rough) for way in (0, 1)]
-    streams = [_add_trips(model, own, recipe.reaches) for own in bands]
+    streams = [_add_trips(model, bands[way], bands[1 - way]) for way in (0, 1)]
     missing = add_stock(model, problem, recipe, [*streams[0], *streams[1]])
     for variable in range(len(model.variables)) if rough else ():
         model.change(variable, whole=False)
@@ -87,10 +86,10 @@ def promise(problem: DayProblem, reaches: list[Reach]) -> dict[Reach, float]:
     return savings
 
 
-def _add_trips(model: Model, bands: Bands, reaches: Sequence[Reach]) -> list[Stream]:
+def _add_trips(model: Model, bands: Bands, other: Bands) -> list[Stream]:
     """The through trips, and then those of each reach. Each has a band more at both ends."""
     problem, options, way = bands.problem, bands.problem.options, bands.way
-    through = (0, problem.stops - 1)
+    through, reaches = (0, problem.stops - 1), bands.recipe.reaches
     value = {r: problem.trip_value(way, *problem.stops_of(way, r)) for r in (through, *reaches)}
     so_far = {reach: [model.variable(0, 0)] * 2 for reach in value}
     # The first train may leave a part of a headway early, and the last one late.
@@ -114,7 +113,7 @@ def _add_trips(model: Model, bands: Bands, reaches: Sequence[Reach]) -> list[Str
         late = model.variable(0, reach == through, cost=value[reach] * bool(options.last_train_s))
         counts.append(model.variable(cost=value[reach], whole=reach == through))
         model.equal({counts[-1]: 1, counts[-2]: -1, late: -1}, 0)
-        streams.append(Stream(way, reach, counts, *bands.out_s(reach)))
+        streams.append(Stream(way, reach, counts, *bands.out_s(reach, other)))
     return streams
 
 

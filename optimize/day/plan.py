@@ -49,6 +49,8 @@ class DayPlan:
         The passengers on the fullest train.
     peak_load_share
         That load as a share of the capacity.
+    pull_outs
+        How often a train leaves a depot.
     unround
         How many headways were to be round or listed, and are not.
     way_of
@@ -79,6 +81,7 @@ class DayPlan:
     mean_wait_s: float | None
     peak_load: float | None
     peak_load_share: float | None
+    pull_outs: int = field(repr=False)
     unround: int = field(repr=False)
     way_of: dict[str, int] = field(repr=False)
     own: tuple[Trip, ...] = field(repr=False)
@@ -125,6 +128,7 @@ def make_plan(day: Duties) -> DayPlan:
         peak_load_share=load / scenario.train.capacity
         if load and scenario.train.capacity
         else None,
+        pull_outs=day.pull_outs,
         unround=_unround(problem, headways_s, wanted_s),
         way_of={trip.name: slot.way for trip, slot in zip(own, trips.slots, strict=True)},
         own=tuple(sorted(own, key=lambda trip: trip.calls[0].departure_s)),

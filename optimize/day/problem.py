@@ -23,7 +23,10 @@ from metroloop._scenarios.model.timetable import Trip
 Reach = tuple[int, int]  # the stations between which a trip runs, the lower first
 
 STABLED_S = 1800  # a train that waits for longer than this is in a depot, and is not paid for
-TRAIN_S = 3600  # one more train comes out only if that saves the pay for this long
+# The search charges this much pay whenever a train leaves a depot. If that were free, it would
+# rotate spare trains through the depot all day, only to save the pay for their turnbacks.
+PULL_OUT_S = STABLED_S
+TRAIN_S = 3600  # and this much more for each train in the fleet
 # Under the energy objective, a train's time counts for this share of its energy, to settle ties.
 _TIE = 1e-4
 

@@ -12,17 +12,19 @@ from metroloop._optimize.day.conflicts import Conflicts, has_conflicts, rhythm_s
 from metroloop._optimize.day.draft import draft_trips
 from metroloop._optimize.day.frequencies import Frequencies, plan_frequencies, promise
 from metroloop._optimize.day.plan import DayPlan, make_plan
-from metroloop._optimize.day.problem import TRAIN_S, DayProblem, Reach
+from metroloop._optimize.day.problem import PULL_OUT_S, TRAIN_S, DayProblem, Reach
 from metroloop._optimize.day.recipe import Recipe
 from metroloop._optimize.day.timing import MANY_HOLDS, Fault, Timed, time_trips
 from metroloop._optimize.day.workings import Workings
 from metroloop._optimize.solvers.solver import Solver
 
 _HOPELESS, _ROUGH = 0.4, 0.04  # a rough flow may lack this many trains, and this share of the fleet
+_NEARLY = 0.01  # the share of the fleet that the timing can make up by a faster pace
 _PHASES = 8  # of each way
+_SHIFTS = 0.5, 0.25, 0.75  # of one way against the other
 _PHASES_TRIED, _MOST_PHASES = 4, 24  # with a plan in hand, and with none
 _MOST_REACHES = 3  # that go to the flow model
-_CALLS_TO_POLISH, _CALLS_TO_FIND = 35_000, 150_000
+_CALLS_TO_POLISH, _CALLS_TO_FIND = 30_000, 150_000
 _LEAST_CALLS = 2_000  # that a draft counts for, however small it is
 _MOST_SHED = 3  # trains
 _WORTH_TRYING = 0.002  # the share of the value that short turns must promise to save
@@ -37,9 +39,9 @@ _RETRIES = (
 )
 # Once a draft works, these seek a better trade of trains against pace.
 _POLISH: tuple[dict[str, Any], ...] = (
+    {"leeway": 0.4},
     {"empty_price": 5.0},
     {"train_price": 0.3},
-    {"leeway": 0.4},
     {"leeway": 0.0},
 )
 
@@ -93,9 +95,9 @@ class DaySearch:
         for change in _POLISH if self.plans else ():
             yield [replace(self._recipes[self._best], **change)]
         # More empty runs than out of the depot and back suggest that the two ways meet badly.
-        for phase in (0.5, 0.25, 0.75):
+        for shift in _SHIFTS:
             if self.plans and self._best.empty_runs > 2 * self._best.fleet:
-                yield [replace(self._recipes[self._best], phases=(0.0, phase))]
+                yield [replace(self._recipes[self._best], phases=(0.0, shift))]
 
     @property
     def _best(self) -> DayPlan:
@@ -108,28 +110,40 @@ class DaySearch:
 
     def _rank(self, plan: DayPlan) -> tuple[bool, float, int]:
         """Round headways come first. Of values that differ only by rounding, fewer trains win."""
-        value = plan.value + plan.fleet * TRAIN_S * self.problem.prices[1]
+        charged_s = plan.pull_outs * PULL_OUT_S + plan.fleet * TRAIN_S
+        value = plan.value + charged_s * self.problem.prices[1]
         return plan.unround > 0, float(f"{value:.9g}"), plan.fleet
 
     def _first(self, recipes: Iterable[Recipe]) -> DayPlan | None:
         return next(filter(None, map(self._try, recipes)), None)
 
     def _shed_trains(self) -> None:
-        """Draft the day again with a train less, for as long as it gets no worse."""
-        best, scenario = self._best, self.problem.scenario
-        recipe = replace(self._recipes[best], caution=0.0, spare_trains=0)
+        """Draft the day again with a train less, for as long as it gets better."""
+        recipe = replace(self._recipes[self._best], caution=0.0, spare_trains=0)
         for _ in range(_MOST_SHED):
-            if best.fleet == 1 or self._spent:
+            best = self._best
+            if best.fleet > 1 and not self._spent:
+                self.plans += self._with_fleet(best.fleet - 1, recipe)
+            if self._best is best:
                 return
-            rules = scenario.rules.model_copy(update={"fleet": best.fleet - 1})
-            margins = replace(self.problem.margins, fewer_trains=0)
-            fewer = replace(self.problem, scenario=replace(scenario, rules=rules), margins=margins)
-            search = DaySearch(fewer, self.solver, self.on_draft)
-            plan = search._try(search._within_fleet(recipe))
-            self._calls += search._calls
-            if plan is None or self._rank(plan) >= self._rank(best):
-                return
-            self.plans.append(best := plan)
+
+    def _with_fleet(self, fleet: int, recipe: Recipe) -> list[DayPlan]:
+        scenario, best = self.problem.scenario, self._rank(self._best)
+        rules = scenario.rules.model_copy(update={"fleet": fleet})
+        margins = replace(self.problem.margins, fewer_trains=0)
+        fewer = replace(self.problem, scenario=replace(scenario, rules=rules), margins=margins)
+        search = DaySearch(fewer, self.solver, self.on_draft)
+        start = search._within_fleet(recipe)
+        # Round headways ignore how the flow has the two ways meet, so a few shifts are tried.
+        shifts = _SHIFTS if search._try(start) else ()
+        shifted = (replace(start, phases=(0.0, shift)) for shift in shifts)
+        faster = replace(start, haste=min(1.0, start.haste + 0.5))
+        for plan in filter(None, map(search._try, (start, *shifted, faster))):
+            # Only a cheaper day whose headways are less round is worth another draft.
+            if self._rank(plan) < best or self._rank(plan)[1:] >= best[1:]:
+                break
+        self._calls += search._calls
+        return search.plans
 
     def _retries(self, reaches: tuple[Reach, ...]) -> Iterator[Recipe]:
         for retry in _RETRIES:
@@ -140,7 +154,7 @@ class DaySearch:
         """The slowest pace, of a few, at which the trains are enough."""
         for haste in (haste for haste in (0.0, 0.5) if haste >= recipe.haste):
             found = self._frequencies(replace(recipe, haste=haste), rough=True)
-            if found is None or found.missing_trains < 0.01:
+            if found is None or found.missing_trains < _NEARLY * self.problem.fleet:
                 return replace(recipe, haste=haste)
         return replace(recipe, haste=1.0)
 

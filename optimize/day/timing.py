@@ -26,7 +26,7 @@ from metroloop._optimize.day.gaps import (
     turning_gaps,
 )
 from metroloop._optimize.day.moves import Moves
-from metroloop._optimize.day.problem import STABLED_S
+from metroloop._optimize.day.problem import PULL_OUT_S, STABLED_S
 from metroloop._optimize.day.recipe import Recipe
 from metroloop._optimize.day.riders import Flags
 from metroloop._optimize.day.workings import LEAVES, Workings
@@ -34,7 +34,7 @@ from metroloop._optimize.periodic.problem import Floats
 from metroloop._optimize.solvers.solver import Solver
 
 # How far a trip may move in each programme of a step. The first step reaches a longest headway.
-_STEP = (1.0, 0.3, 0.08)
+_STEP = (1.0, 0.2, 0.03)
 _MOST_STEPS = 5
 _IN_HAND_S = 10  # that each turnback keeps for the repairs, once a step has left them too little
 _WORTH_A_STEP = 1e-3  # a step that saves less than this share of the value is the last
@@ -44,6 +44,7 @@ _EXACT, _FULL = 1e-6, 1 + 1e-10
 # Prices of a second, as shares of what a second of the usual headway is worth.
 _BROKEN, _UNROUND, _UNEVEN, _VERY_UNEVEN = 300.0, 80.0, 0.04, 0.3
 _JITTER, _UNREADY = 0.1, 1.0
+_STABLED = 20  # times the pay for a second
 _UNLIKE = 0.1  # for a trip that takes a second longer or less than the one before
 
 
@@ -64,7 +65,8 @@ class Timed(NamedTuple):
     @property
     def merit(self) -> tuple[float, float]:
         """The less the better: first by how much a rule is broken, and then the value."""
-        value = self.duties.value(self.duties.workings.trips.problem.weights)
+        weights = self.duties.workings.trips.problem.weights
+        value = self.duties.value(weights) + self.duties.pull_outs * PULL_OUT_S * weights[1]
         return self.fault.by_s if self.fault else 0, value
 
 
@@ -90,10 +92,12 @@ def time_trips(drafted: Workings, recipe: Recipe, solver: Solver) -> Timed | Non
     loose = duties.loosened()
     if set(loose.turns) == set(duties.turns) or not (freer := _descend(loose, MANY_HOLDS, solver)):
         return timed
-    found = [timed, freer]
-    if not freer.fault and (tidy := assign_duties(freer.duties.workings, Recipe(leeway=0), solver)):
-        found.append(_Timing(tidy, 0).judged(tidy.workings))
-    return min(found, key=_MERIT)
+    # With times that work, the trains that they need are found afresh.
+    strict = Recipe(leeway=0, caution=1)
+    tidy = None if freer.fault else assign_duties(freer.duties.workings, strict, solver)
+    return min(
+        filter(None, (timed, freer, tidy and _descend(tidy, MANY_HOLDS, solver))), key=_MERIT
+    )
 
 
 def _descend(duties: Duties, holds: int, solver: Solver) -> Timed | None:
@@ -142,13 +146,12 @@ class _Timing:
             moves.charge({end: 1, start: -1}, second)
         for turn in self.turns:
             wait = {int(trips.starts[turn.after]): 1.0, int(trips.ends[turn.before]): -1.0}
-            if turn.stabled:
-                moves.limit(wait, STABLED_S + 2 - moves.value(wait), math.inf, second)
-            else:
+            if not turn.stabled:
                 moves.charge(wait, second)
             if self.in_hand_s:
                 least_s = self.problem.turnback_s + self.in_hand_s
                 moves.limit(wait, least_s - moves.value(wait), math.inf, _UNREADY + 2 * second)
+        self._keep_stabled(moves, STABLED_S + _IN_HAND_S)
         self._keep_even(moves)
         self._keep_smooth(moves, _JITTER + second)
         moves.keep_alike(_UNLIKE)
@@ -166,6 +169,7 @@ class _Timing:
             holds = self.holds if repair < 2 else MANY_HOLDS
             moves = Moves(workings, self.unit, self.problem.headway_max_s / 2, holds, pace=False)
             self._keep_smooth(moves, _JITTER)
+            self._keep_stabled(moves, STABLED_S + 1)
             if (moved := self._solve(moves, solver)) is None:
                 return None
             timed = self.judged(workings := moved.with_door_times(shorten=False))
@@ -281,6 +285,13 @@ class _Timing:
     def _headway(self, ahead: int, behind: int, stop: int) -> dict[int, float]:
         later, earlier = (int(self.trips.event(trip, stop, LEAVES)) for trip in (behind, ahead))
         return {later: 1.0, earlier: -1.0}
+
+    def _keep_stabled(self, moves: Moves, away_s: float) -> None:
+        """A train that is back from the depot a second too soon is paid for all its wait."""
+        trips, price = self.trips, _STABLED * self.problem.weights[1] / self.unit
+        for turn in (turn for turn in self.turns if turn.stabled):
+            wait = {int(trips.starts[turn.after]): 1.0, int(trips.ends[turn.before]): -1.0}
+            moves.limit(wait, away_s - moves.value(wait), math.inf, price)
 
     def _keep_even(self, moves: Moves) -> None:
         """Through trains keep near the draft's headway, and short ones share out the time."""
