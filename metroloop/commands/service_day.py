@@ -48,7 +48,7 @@ DAY_OPTIONS = {
     "reliability": Option("With --day: add margins until this share of days holds.", "SHARE"),
     "case": Option("With --reliability: a case that the day must hold in.", "NAME"),
 }
-_USUAL_STEPS = 12
+_USUAL_STEPS = 6
 
 
 def plan_service_day(

@@ -150,7 +150,7 @@ class DayProblem:
     def rules(self) -> Rules:
         return self.scenario.rules
 
-    @property
+    @cached_property
     def stops(self) -> int:
         return len(self.line.stations)
 
