@@ -9,6 +9,7 @@ import sys
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from statistics import median
 
 import metroloop
@@ -19,32 +20,47 @@ from metroloop._scenarios.examples.generated_days import invented_day
 from metroloop._validate.day.loop import plan_day
 
 MOST_S, MOST_MB, MOST_SHARE = 60, 1024, 0.62
+RANDOM_DAYS = 400
 
 
 def real_line(path: str) -> bool:
     scenario, started_s = metroloop.read_scenario(path), time.process_time()
+    optimize = partial(metroloop.optimize, scenario, objective="cost", solver="highs")
 
     def show(done: int, _total: int) -> None:
         print(f"  step {done} at {time.process_time() - started_s:.1f} s", file=sys.stderr)
 
-    day = metroloop.optimize(scenario, day=True, objective="cost", solver="highs", progress=show)
+    day = optimize(day=True, progress=show)
     took_s = time.process_time() - started_s
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    plain = metroloop.optimize(
-        scenario, day=True, objective="cost", solver="highs", short_turns=False
-    )
-    level = metroloop.optimize(scenario, objective="cost", solver="highs").plan
-    level_cost = metroloop.verify(scenario, level.timetable(scenario)).measured.cost
-    for name, found in (("with short turns", day), ("without", plain)):
-        plan, cost = found.plan, found.verdict.measured.cost
-        print(
-            f"{name}: {plan.trips} trips ({plan.short_trips} short, {plan.empty_runs} empty), "
-            f"{plan.fleet} trains, cost {cost:,.0f}, {cost / level_cost:.1%} of one headway's "
-            f"{level_cost:,.0f}, bound {found.bound:,.0f}, gap {found.gap:.1%}"
-        )
     print(f"{took_s:.1f} s of CPU, {peak_mb:.0f} MB; skipped checks: {day.verdict.skipped}")
+    level = optimize().plan.timetable(scenario)
+    level_cost = compare("one headway", scenario, level)
+    for name, found in {
+        "with short turns": day,
+        "without": optimize(day=True, short_turns=False),
+        "95% reliable": optimize(day=True, reliability=0.95),
+    }.items():
+        cost = compare(name, scenario, found.timetable)
+        print(
+            f"  {cost / level_cost:.1%} of one headway's cost; {found.plan.short_trips} short, "
+            f"{found.plan.empty_runs} empty; bound {found.bound:,.0f}, gap {found.gap:.1%}"
+        )
     cheap = day.verdict.measured.cost <= MOST_SHARE * level_cost
     return day.passed and cheap and took_s < MOST_S and peak_mb < MOST_MB
+
+
+def compare(name: str, scenario: metroloop.Scenario, timetable: metroloop.Timetable) -> float:
+    """Print a plan's figures on the perfect day and on random ones, and give its cost."""
+    measured = metroloop.verify(scenario, timetable).measured
+    days = metroloop.stress(scenario, timetable, runs=RANDOM_DAYS, seed=1)
+    print(
+        f"{name}: {measured.trips:.0f} trips, {measured.fleet} trains, cost {measured.cost:,.0f}, "
+        f"{measured.energy_kwh:,.0f} kWh, mean wait {measured.mean_wait_s:.0f} s\n"
+        f"  on random days: {days.dataset.energy_kwh.mean().item():,.0f} kWh, mean wait "
+        f"{days.dataset.mean_wait_s.mean().item():.0f} s, {days.reliability} meet the targets"
+    )
+    return measured.cost
 
 
 def eased(scenario: metroloop.Scenario, rule: str) -> metroloop.Scenario:
