@@ -29,6 +29,15 @@ def peaked():
     return planned(day_on(hourly=PEAK), objective="cost")
 
 
+def steady_changping(hours, share=1):
+    hour = metroloop.read_scenario("changping")
+    return metroloop.Scenario(
+        **{k: getattr(hour, k) for k in ("line", "train", "rules", "costs")},
+        demand=Demand(hour.demand.passengers * hours * share),
+        period=Period(start="06:00", length_s=hours * 3600),
+    )
+
+
 def test_frequency_follows_the_load(peaked):
     assert headways_s(peaked, 1.2, 2.9) == approx(400 / 6000 * 3600, rel=0.11)
     assert headways_s(peaked, 4, 5) == approx(600, rel=0.1)
@@ -82,12 +91,7 @@ def test_scarce_trains_run_fast_at_the_peak_and_slowly_off_it():
     list(product(["energy", "cost"], [False, True])),
 )
 def test_constant_demand_gives_the_periodic_optimum_by_day(objective, any_headway):
-    hour = metroloop.read_scenario("changping")
-    long = metroloop.Scenario(
-        **{k: getattr(hour, k) for k in ("line", "train", "rules", "costs")},
-        demand=Demand(hour.demand.passengers * 8),
-        period=Period(start="06:00", length_s=8 * 3600),
-    )
+    long = steady_changping(8)
     options = {"objective": objective, "any_headway": any_headway}
     periodic = metroloop.optimize(long, solver="highs", **options).plan
     outcome = planned(long, **options)
@@ -103,6 +107,13 @@ def test_constant_demand_gives_the_periodic_optimum_by_day(objective, any_headwa
         record = outcome.verdict.record
         middle = np.abs(record.departure_s - START_S - 4 * 3600) < 2 * 3600
         assert float(record.energy_kwh[middle].sum()) == approx(periodic.energy_kwh / 2, rel=0.03)
+
+
+@pytest.mark.deep
+def test_a_steady_day_passes_no_spare_trains_through_the_depot_to_save_their_pay():
+    steady = steady_changping(6, share=0.6)
+    periodic = metroloop.optimize(steady, objective="cost", solver="highs").plan
+    assert planned(steady, objective="cost").plan.fleet == periodic.fleet
 
 
 @pytest.mark.parametrize(("riders", "headway_s"), [(2000, 360), (4000, 255), (8000, 180)])
