@@ -17,7 +17,7 @@ import numpy as np
 
 from metroloop._optimize.day.circulation import assign_duties
 from metroloop._optimize.day.conflicts import Conflicts
-from metroloop._optimize.day.duties import Duties
+from metroloop._optimize.day.duties import Duties, Turn
 from metroloop._optimize.day.gaps import (
     MIDNIGHT,
     Gaps,
@@ -145,7 +145,7 @@ class _Timing:
         for start, end in zip(trips.starts.tolist(), trips.ends.tolist(), strict=True):
             moves.charge({end: 1, start: -1}, second)
         for turn in self.turns:
-            wait = {int(trips.starts[turn.after]): 1.0, int(trips.ends[turn.before]): -1.0}
+            wait = self._wait(turn)
             if not turn.stabled:
                 moves.charge(wait, second)
             if self.in_hand_s:
@@ -286,11 +286,14 @@ class _Timing:
         later, earlier = (int(self.trips.event(trip, stop, LEAVES)) for trip in (behind, ahead))
         return {later: 1.0, earlier: -1.0}
 
+    def _wait(self, turn: Turn) -> dict[int, float]:
+        return {int(self.trips.starts[turn.after]): 1.0, int(self.trips.ends[turn.before]): -1.0}
+
     def _keep_stabled(self, moves: Moves, away_s: float) -> None:
         """A train that is back from the depot a second too soon is paid for all its wait."""
-        trips, price = self.trips, _STABLED * self.problem.weights[1] / self.unit
+        price = _STABLED * self.problem.weights[1] / self.unit
         for turn in (turn for turn in self.turns if turn.stabled):
-            wait = {int(trips.starts[turn.after]): 1.0, int(trips.ends[turn.before]): -1.0}
+            wait = self._wait(turn)
             moves.limit(wait, away_s - moves.value(wait), math.inf, price)
 
     def _keep_even(self, moves: Moves) -> None:
