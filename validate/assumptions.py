@@ -1,11 +1,12 @@
 """What a verdict takes to be true, though its inputs do not say so."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from metroloop._scenarios.clock import DAY_S
-from metroloop._scenarios.model.line import TRANSFER_S
+from metroloop._scenarios.model.line import TRANSFER_S, name_key
 from metroloop._scenarios.model.network import Network
 from metroloop._scenarios.model.scenario import Scenario
 from metroloop._scenarios.phrases import counted, some_of
@@ -106,6 +107,14 @@ def _circulation(evidence: Evidence) -> Iterator[str]:
     calls, links = evidence.calls, evidence.graph.circulation.links
     if any(trip.train is None for trip in calls.trips):
         yield "Where no train is named, an arriving train takes the first trip that it can."
+    spellings = defaultdict(set)
+    for name in filter(None, (trip.train for trip in calls.trips)):
+        spellings[name_key(name)].add(f"'{name}'")
+    if alike := [" and ".join(sorted(names)) for names in spellings.values() if len(names) > 1]:
+        yield (
+            "Names that differ only in capitals or spaces are different trains, such as "
+            f"{alike[0]}. If they are one train, spell them the same."
+        )
     moves = [link.end for link in links if calls.station[link.end] != calls.station[link.start]]
     if empty := int(calls.measured[moves].sum()):
         yield (
