@@ -164,10 +164,10 @@ def _cost(evidence: Evidence) -> float | None:
         train_s = circulation.fleet * evidence.scenario.period.length_s
     else:
         train_s = np.sum(calls.departure_s[calls.ends] - calls.arrival_s[calls.starts])
+        links = circulation.handed_over if circulation.must_hand_over else circulation.links
         # A train that waits longer than that is stabled, unless it spends the time running empty.
         train_s += sum(
-            k.planned_s if k.planned_s <= STABLING_S else _empty_s(calls, k)
-            for k in circulation.links
+            k.planned_s if k.planned_s <= STABLING_S else _empty_s(calls, k) for k in links
         )
     hourly = costs.train_per_hour + costs.driver_per_hour
     return costs.energy_per_kwh * evidence.total("energy_kwh") + hourly * train_s / 3600

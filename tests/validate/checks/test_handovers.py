@@ -35,6 +35,19 @@ def test_two_trains_cannot_wait_for_their_next_duties_on_one_terminal_track():
     assert day(*TWO_WAIT, line=terminal(2), fleet=2).passed
 
 
+def test_a_train_is_paid_for_while_it_waits_for_its_next_duty():
+    """Both trains wait for 600 s, at 120 an hour. With four trains, none has to wait."""
+    two, four = (day(*TWO_WAIT, fleet=fleet).measured.cost for fleet in (2, 4))
+    assert two - four == pytest.approx(2 * 600 / 3600 * 120)
+
+
+@pytest.mark.parametrize(("second", "said"), [("t1", True), ("T1", False), ("T2", False)])
+def test_the_verdict_says_that_two_spellings_of_a_name_are_two_trains(second, said):
+    up, down = duties([1000], [1600])
+    verdict = day(replace(up, train="T1"), replace(down, train=second))
+    assert any("'T1' and 't1'" in line for line in verdict.assumptions) == said
+
+
 def test_a_train_that_waits_for_its_next_duty_holds_a_single_track():
     # The second train leaves B at 1,050 s, and the first is back there at 1,750 s.
     verdict = day(*TWO_WAIT, line=SINGLE, fleet=2)
